@@ -1,0 +1,226 @@
+"""Growth rates: the roots s of det(M(z, s) - s I) = 0, of which a delay has infinitely many."""
+
+import functools
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.dispersion.linearization import CANCELLED, Linearization
+from waves.errors import ConvergenceError
+
+# Collocation on the delay interval resolves roots with |s| tau up to about its number of points.
+_FEWEST_POINTS, _MOST_POINTS = 10, 160
+# Wavenumbers are scanned at this many a decade, and each of the highest peaks is then refined.
+_PER_DECADE, _PEAKS = 14, 3
+
+
+def roots(linear: Linearization, z: Array, count: int = 1) -> Array:
+    """The ``count`` rightmost roots for each z, rightmost first, padded with NaN. +inf where a symbol is infinite."""
+    parts = linear.parts(z)
+    defined = np.isfinite(parts).all(axis=(1, 2, 3))
+    result = np.full((len(z), count), np.nan, dtype=complex)
+    result[~defined, 0] = np.inf
+    parts = parts[defined]
+    if len(parts) == 0:
+        return result
+    if len(linear.lags) == 1:
+        found = _sorted(eigenvalues(parts[:, 0]))[:, :count]
+    elif count == 1 and linear.cooperative and not np.iscomplexobj(z):
+        found = _positive_root(linear, parts)[:, None]
+    else:
+        found = _delayed_roots(linear, parts, count)
+    result[defined, : found.shape[1]] = found
+    return result
+
+
+def rightmost(linear: Linearization, z: Array) -> Array:
+    """The rightmost root for each z, over all blocks."""
+    return _sorted(np.hstack([roots(block, z) for block in linear.blocks]))[:, 0]
+
+
+def eigenvalues(matrices: Array) -> Array:
+    return matrices[..., 0] if matrices.shape[-1] == 1 else np.linalg.eigvals(matrices)
+
+
+def determinants(matrices: Array) -> Array:
+    with np.errstate(all="ignore"):
+        return matrices[..., 0, 0] if matrices.shape[-1] == 1 else np.linalg.det(matrices)
+
+
+def _sorted(values: Array) -> Array:
+    return np.take_along_axis(values, np.argsort(-values.real, axis=1), axis=1)
+
+
+def _positive_root(linear: Linearization, parts: Array) -> Array:
+    """For a cooperative block: the one real s that equals the Perron root of M(z, s), which falls as s rises."""
+
+    def excess(s: Array) -> Array:
+        return eigenvalues(np.nan_to_num(linear.combined(parts, s), posinf=1e300)).real.max(axis=1)
+
+    longest = linear.lags[-1]
+    undelayed = eigenvalues(parts.sum(axis=1)).real.max(axis=1)
+    # The excess is convex and falls, so Newton's steps rise to the root from any point on its left. Steps on the
+    # steep exponential side are short, so bisection goes first.
+    low = np.where(undelayed > 0, 0.0, np.maximum(undelayed, -600 / longest))
+    high = np.maximum(undelayed, 0.0)
+    while ((high - low) * longest > 1 + 1e-13 * np.abs(high) * longest).any():
+        middle = np.where(high > 8 * low + 8 / longest, np.sqrt(np.abs(high * (low + 1 / longest))), (low + high) / 2)
+        middle = np.where(low < 0, (low + high) / 2, middle)
+        left = excess(middle) > 0
+        low, high = np.where(left, middle, low), np.where(left, high, middle)
+    s, previous = low, high + 1e-9 / longest
+    value, before = excess(s), excess(previous)
+    for _ in range(40):
+        with np.errstate(all="ignore"):
+            step = np.nan_to_num(value * (s - previous) / (before - value), nan=0.0, posinf=0.0, neginf=0.0)
+        previous, before, s = s, value, np.clip(s + step, low, high)
+        if (np.abs(step) <= 1e-14 * (np.abs(s) + 1e-3 * linear.rate)).all():
+            break
+        value = excess(s)
+    return s
+
+
+@functools.cache
+def chebyshev(points: int) -> tuple[Array, Array, Array]:
+    """Nodes from 0 down to -1, their barycentric weights and the differentiation matrix."""
+    nodes = (np.cos(np.pi * np.arange(points + 1) / points) - 1) / 2
+    weights = (-1.0) ** np.arange(points + 1)
+    weights[[0, -1]] /= 2
+    matrix = weights / weights[:, None] / (nodes[:, None] - nodes + np.eye(points + 1))
+    return nodes, weights, matrix - np.diag(matrix.sum(axis=1))
+
+
+def history_weights(points: int, fractions: Array) -> Array:
+    """Row k interpolates from the Chebyshev nodes to -fractions[k]."""
+    nodes, weights, _ = chebyshev(points)
+    distance = -fractions[:, None] - nodes
+    rows = weights / np.where(np.abs(distance) < 1e-15, 1e-30, distance)
+    return rows / rows.sum(axis=1, keepdims=True)
+
+
+def _delayed_roots(linear: Linearization, parts: Array, count: int) -> Array:
+    """Eigenvalues of the collocated generator of the delay equation, each polished on the exact equation."""
+    size, longest = linear.size, linear.lags[-1]
+    delayed = sorted({term.column for term in linear.terms if term.lag})
+    # Advection turns all roots at the frequency of the undelayed part; take that out so that few points suffice.
+    turn = 1j * np.trace(parts[:, 0], axis1=1, axis2=2).imag / size
+    turned = parts * np.exp(-np.multiply.outer(turn, linear.lags))[:, :, None, None]
+    turned[:, 0] -= turn[:, None, None] * np.eye(size)
+    wanted = _FEWEST_POINTS + 4 * (count - 1) + (0 if size == 1 else 1.5 * linear.rate * longest)
+    points = int(min(wanted, _MOST_POINTS))
+    matrix = chebyshev(points)[2] / longest
+    generator = np.zeros((len(parts), size + points * len(delayed), size + points * len(delayed)), dtype=complex)
+    weights = history_weights(points, linear.lags / longest)
+    generator[:, :size, :size] = np.einsum("plij,l->pij", turned, weights[:, 0])
+    for index, column in enumerate(delayed):
+        past = slice(size + index * points, size + (index + 1) * points)
+        generator[:, :size, past] = np.einsum("pli,lk->pik", turned[:, :, :, column], weights[:, 1:])
+        generator[:, past, column] = matrix[1:, 0]
+        generator[:, past, past] = matrix[1:, 1:]
+    guesses = np.linalg.eigvals(generator)
+    # The collocation's own eigenvalues lie far out; they would otherwise outrank roots on the far left.
+    guesses = np.where(np.abs(guesses.imag) * longest < 1.2 * points, guesses, -np.inf)
+    guesses = _sorted(guesses)[:, : 2 * count + 2] + turn[:, None]
+    undelayed = eigenvalues(parts[:, 0])
+    found = _sorted(_polished(linear, parts, np.hstack([guesses, undelayed])))
+    for later in range(1, found.shape[1]):
+        with np.errstate(invalid="ignore"):
+            same = np.abs(found[:, :later] - found[:, later, None]) < 1e-7 * (np.abs(found[:, :later]) + 1 / longest)
+        found[same.any(axis=1), later] = -np.inf
+    found = _sorted(found)[:, :count]
+    # Where the delayed terms have underflowed, or every root lies beyond the range of exp, the first guess stands.
+    found[:, 0] = np.where(np.isfinite(found[:, 0]), found[:, 0], guesses[:, 0])
+    return np.where(np.isfinite(found), found, np.nan)
+
+
+def _polished(linear: Linearization, parts: Array, guesses: Array) -> Array:
+    """Newton's iteration on the determinant; -inf for a guess that leads to no root."""
+    repeated = np.repeat(parts, guesses.shape[1], axis=0)
+    s = guesses.ravel().astype(complex)
+    unit = min(1 / linear.lags[-1], linear.rate or np.inf)
+    step = np.zeros_like(s)
+    with np.errstate(all="ignore"):
+        for _ in range(30):
+            h = 1e-6 * (unit + 1e-3 * np.abs(s))
+            value, above, below = (determinants(linear.combined(repeated, s + k * h)) for k in (0, 1, -1))
+            step = np.where(value == 0, 0, 2 * h * value / (above - below))
+            s = s - step
+            if not (np.abs(step) > 1e-13 * (np.abs(s) + unit)).any():
+                break
+        return np.where(np.abs(step) < 1e-6 * (np.abs(s) + unit), s, -np.inf).reshape(guesses.shape)
+
+
+class Peak(NamedTuple):
+    """The largest growth rate over all wavenumbers, and where it is reached (infinite: in the limit)."""
+
+    rate: float
+    wavenumber: float
+
+
+def wavenumbers(linear: Linearization) -> Array:
+    """Wavenumbers from 0 up that cover every length of the equations."""
+    if not linear.spatial:
+        return np.zeros(1)
+    low, high = 0.02 / linear.lengths[-1], 60 / linear.lengths[0]
+    if linear.space == "lattice":
+        low, high = min(low, 0.05), np.pi
+    logarithmic = np.geomspace(low, high, int(_PER_DECADE * np.log10(high / low)) + 2)
+    # The symbols of shifts and of the uniform kernel oscillate, which a logarithmic scan would skip over.
+    reaches = {link.operator.reach() for term in linear.terms for link in term.links} - {0.0}
+    even = [np.linspace(0, min(high, 20 / reach), 33) for reach in reaches]
+    return np.unique(np.concatenate([[0.0], logarithmic, *even]))
+
+
+def peak(linear: Linearization, exponent: float = 0.0) -> Peak:
+    """The supremum over k of the rightmost root at z = exponent + ik."""
+    return max(_block_peak(block, exponent) for block in linear.blocks)
+
+
+def _block_peak(block: Linearization, exponent: float) -> Peak:
+    if block.cooperative or not block.spatial:
+        return Peak(_cleaned(block, roots(block, np.array([exponent]))[0, 0].real), 0.0)
+
+    def rates(k: Array) -> Array:
+        return np.nan_to_num(roots(block, exponent + 1j * k)[:, 0].real, nan=-np.inf, posinf=np.inf)
+
+    k = wavenumbers(block)
+    values = rates(k)
+    if np.isinf(values.max()):
+        return Peak(np.inf, 0.0)
+    best = Peak(float(values[0]), 0.0)
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    noise = CANCELLED * (block.rate + abs(best.rate))
+    for top in tops[np.argsort(-values[tops])][:_PEAKS]:
+        if top == len(k) - 1 and block.space != "lattice":
+            found = _limit(block, rates(k[-1] * np.array([10.0, 100.0])))
+        elif top > 0:
+            found = _refined(rates, k[top - 1], k[min(top + 1, len(k) - 1)])
+        else:
+            continue
+        best = found if found.rate > best.rate + noise else best
+    return Peak(_cleaned(block, best.rate), best.wavenumber)
+
+
+def _cleaned(block: Linearization, rate: float) -> float:
+    return 0.0 if abs(rate) < CANCELLED * block.rate else float(rate)
+
+
+def _limit(block: Linearization, far: Array) -> Peak:
+    """The rate as k -> inf, from two values a decade apart that approach it like 1/k^2."""
+    if far[1] > 5 * abs(far[0]) + 100 * block.rate:
+        raise ConvergenceError(
+            "The equations are ill-posed: short waves grow without bound. Check the sign of the highest derivative."
+        )
+    return Peak(float(far[1] + (far[1] - far[0]) / 99), np.inf)
+
+
+def _refined(rates: Callable[[Array], Array], low: float, high: float) -> Peak:
+    for _ in range(9):
+        k = np.linspace(low, high, 11)
+        values = rates(k)
+        top = int(values.argmax())
+        low, high = k[max(top - 1, 0)], k[min(top + 1, 10)]
+    return Peak(float(values[top]), float(k[top]))

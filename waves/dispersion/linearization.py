@@ -1,0 +1,155 @@
+"""The equations linearized at a constant state.
+
+A perturbation v exp(z x + s t) solves them when M(z, s) v = s v, where M(z, s) = sum over delays tau of
+A_tau(z) exp(-s tau). In the frame of a wave of speed c, a stationary exp(z xi) has s = c z.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.system import Link, System
+
+# A sum that is this small beside its terms is a zero that round-off has disturbed.
+CANCELLED = 1e-12
+
+
+class Term(NamedTuple):
+    row: int
+    column: int
+    coefficient: float
+    links: tuple[Link, ...]
+    lag: float
+
+
+@dataclass(frozen=True)
+class Linearization:
+    """The linear equations of the species ``members``, whose positions in that list index the matrices."""
+
+    members: tuple[int, ...]
+    terms: tuple[Term, ...]
+    space: str
+
+    @classmethod
+    def at(cls, system: System, state: Array) -> "Linearization":
+        slopes = system.slopes(system.uniform(state[:, None])[0])[:, 0].tolist()
+        terms = []
+        for path, lag in zip(system.structure.paths, system.path_lags, strict=True):
+            coefficient = 1.0
+            for k in path.slopes:
+                coefficient *= slopes[k]
+            if coefficient != 0:
+                terms.append(Term(path.row, path.column, coefficient, tuple(system.links[k] for k in path.links), lag))
+        return cls(tuple(range(system.size)), tuple(terms), system.space)
+
+    @property
+    def size(self) -> int:
+        return len(self.members)
+
+    @property
+    def finite(self) -> bool:
+        """Whether the equations are differentiable at the state."""
+        return all(np.isfinite(term.coefficient) for term in self.terms)
+
+    @cached_property
+    def lags(self) -> Array:
+        """The distinct delays in ascending order, starting with 0."""
+        return np.array(sorted({0.0, *(term.lag for term in self.terms)}))
+
+    def parts(self, z: Array) -> Array:
+        """A_tau(z) for a vector z, of shape (len(z), lags, size, size)."""
+        result = np.zeros((len(z), len(self.lags), self.size, self.size), dtype=np.result_type(z, float))
+        slots = {lag: slot for slot, lag in enumerate(self.lags.tolist())}
+        symbols: dict[int, Array] = {}
+        with np.errstate(all="ignore"):
+            for term in self.terms:
+                value: Array | float = term.coefficient
+                for link in term.links:
+                    if id(link) not in symbols:
+                        symbols[id(link)] = link.symbol(z)
+                    value = value * symbols[id(link)]
+                result[:, slots[term.lag], term.row, term.column] += value
+        return result
+
+    def characteristic(self, z: Array, s: Array) -> Array:
+        """M(z, s) - s I for vectors z and s, of shape (len(z), size, size)."""
+        return self.combined(self.parts(z), s)
+
+    def combined(self, parts: Array, s: Array) -> Array:
+        """M - s I from the result of ``parts``."""
+        with np.errstate(all="ignore"):
+            result = parts[:, 0] - s[:, None, None] * np.eye(self.size)
+            for slot in range(1, len(self.lags)):
+                result = result + parts[:, slot] * np.exp(-s * self.lags[slot])[:, None, None]
+        return result
+
+    def restricted(self, members: tuple[int, ...]) -> "Linearization":
+        """The equations of some species, with the others held at the state."""
+        position = {self.members.index(member): index for index, member in enumerate(members)}
+        terms = [
+            term._replace(row=position[term.row], column=position[term.column])
+            for term in self.terms
+            if term.row in position and term.column in position
+        ]
+        return Linearization(members, tuple(terms), self.space)
+
+    @cached_property
+    def drives(self) -> Array:
+        """drives[j, i]: a perturbation of member j reaches member i, directly or through others."""
+        reach = np.eye(self.size, dtype=bool)
+        for term in self.terms:
+            reach[term.column, term.row] = True
+        for _ in range(self.size.bit_length()):
+            reach = reach @ reach
+        return reach
+
+    @cached_property
+    def blocks(self) -> list["Linearization"]:
+        """The irreducible blocks: the largest groups of species that all drive each other."""
+        groups = {tuple(np.flatnonzero(row).tolist()) for row in self.drives & self.drives.T}
+        return [self.restricted(tuple(self.members[i] for i in group)) for group in sorted(groups)]
+
+    @cached_property
+    def cooperative(self) -> bool:
+        """Whether positive perturbations stay positive. Then the rightmost root at real z is real and leads all k."""
+
+        def preserves(term: Term) -> bool:
+            derivatives = [link for link in term.links if not link.operator.mass]
+            own = term.row == term.column and not term.lag
+            if not derivatives:
+                return term.coefficient > 0 or (own and not term.links)
+            return own and len(term.links) == 1 and (term.coefficient > 0 or not derivatives[0].operator.diffusive)
+
+        return all(preserves(term) for term in self.terms)
+
+    @cached_property
+    def spatial(self) -> bool:
+        """Whether anything moves."""
+        return bool(self.lengths.size)
+
+    @cached_property
+    def rate(self) -> float:
+        """The size of the reaction's terms, as a rate that does not depend on the units of the species."""
+        magnitudes = np.zeros((self.size, self.size))
+        for term in self.terms:
+            if all(link.operator.mass for link in term.links):
+                magnitudes[term.row, term.column] += abs(term.coefficient)
+        return float(np.abs(np.linalg.eigvals(magnitudes)).max())
+
+    @cached_property
+    def lengths(self) -> Array:
+        """The lengths at which the spatial terms begin to matter beside the reaction, in ascending order."""
+        lengths = []
+        for term in self.terms:
+            degree = sum(2 if link.operator.diffusive else 1 for link in term.links if not link.operator.mass)
+            if degree:
+                # Cross terms carry units of the species, which only the product around a cycle cancels.
+                back = [abs(t.coefficient) for t in self.terms if (t.row, t.column) == (term.column, term.row)]
+                rate = self.rate or 1.0
+                factor = 1.0 if term.row == term.column else max(back, default=0.0) / rate
+                lengths.append((abs(term.coefficient) * factor / rate) ** (1 / degree))
+            lengths += [link.operator.reach() / 8 for link in term.links]
+        return np.array(sorted(length for length in lengths if length > 0))

@@ -1,0 +1,1 @@
+"""Traveling waves by Newton iteration on an adaptive grid, and the selection of the minimal speed."""

@@ -1,0 +1,99 @@
+"""The equations in the moving frame, on one grid: F(V) = f(ahead + V) - c V' for the deviation V from the state ahead.
+
+Working with the deviation keeps full relative accuracy in the leading edge, whatever the state ahead is.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.kernels.cache import vectorized
+from waves.operators.stencil import Stencil, derivative
+from waves.system import System
+
+
+class Coupling(NamedTuple):
+    """The term diag(left) @ stencil @ diag(right) of the Jacobian's block (row, column), delayed by ``lag``."""
+
+    row: int
+    column: int
+    left: Array
+    stencil: Stencil
+    right: Array
+    lag: float
+
+
+class Frame:
+    """Arrays have shape (species, nodes). ``exponent`` is the steepest tail that kernels must treat exactly."""
+
+    def __init__(self, system: System, ahead: Array, nodes: Array, order: int, exponent: float = 0.0) -> None:
+        self.system, self.nodes, self.order, self.exponent = system, nodes, order, exponent
+        self.base = np.repeat(system.uniform(ahead[:, None])[0], len(nodes), axis=1)
+        self.fields, self._out = np.zeros((2, *self.base.shape))
+        self.ones = np.ones(len(nodes))
+        self.identity = Stencil(np.arange(len(nodes)), self.ones[:, None].copy())
+        self._stencils: dict[object, Stencil] = {}
+        self._speed = np.nan
+        self.links: list[Stencil] = []
+
+    def _move(self, speed: float) -> None:
+        """Get the stencils for a speed. Only those of delays and the side of upwinding depend on it."""
+        if speed == self._speed:
+            return
+        known, self._stencils = self._stencils, {}
+        bias = 1 if speed >= 0 else -1
+        self.slope = self._stencils[bias] = known.get(bias) or derivative(self.nodes, self.nodes, 1, self.order, bias)
+        self.links = []
+        for link in self.system.links:
+            key = link.operator, link.sign, link.lag * speed
+            stencil = self._stencils.get(key) or known.get(key)
+            self._stencils[key] = stencil or link.stencil(self.nodes, speed, self.order, self.exponent)
+            self.links.append(self._stencils[key])
+        self._speed = speed
+
+    def residual(self, values: Array, speed: float) -> Array:
+        self._move(speed)
+        size, links = self.system.size, self.system.links
+        self.fields[:size] = values
+        self.system.evaluate(
+            self.fields,
+            lambda k, argument, result: _apply(*self.links[k], links[k].operator.mass, argument, result),
+            self._out,
+            self.base,
+        )
+        result = np.empty_like(values)
+        _advect(*self.slope, speed, self.fields, self._out, result)
+        return result
+
+    def couplings(self, values: Array, speed: float) -> list[Coupling]:
+        """The Jacobian of the residual, term by term."""
+        self.residual(values, speed)
+        slopes = self.system.slopes(self.base + self.fields)
+        terms = [Coupling(i, i, -speed * self.ones, self.slope, self.ones, 0.0) for i in range(self.system.size)]
+        for path, lag in zip(self.system.structure.paths, self.system.path_lags, strict=True):
+            stencil = self.links[path.links[0]] if path.links else self.identity
+            for link, slope in zip(path.links[1:], path.slopes[1:], strict=False):
+                stencil = stencil.after(slopes[slope], self.links[link])
+            right = slopes[path.slopes[-1]] if path.links else self.ones
+            terms.append(Coupling(path.row, path.column, slopes[path.slopes[0]], stencil, right, lag))
+        return terms
+
+
+@vectorized
+def _apply(start: Array, weights: Array, mass: float, values: Array, out: Array) -> None:
+    """Apply a stencil to the differences from each node's own value, so that constants come out exactly."""
+    for j in range(len(start)):
+        window = values[start[j] : start[j] + weights.shape[1]]
+        total = 0.0
+        for k in range(len(window)):
+            total += weights[j, k] * (window[k] - values[j])
+        out[j] = total + mass * values[j]
+
+
+@vectorized
+def _advect(start: Array, weights: Array, speed: float, fields: Array, rates: Array, out: Array) -> None:
+    for i in range(len(out)):
+        _apply(start, weights, 0.0, fields[i], out[i])
+        for j in range(out.shape[1]):
+            out[i, j] = rates[i, j] - speed * out[i, j]

@@ -1,0 +1,127 @@
+"""What is known about a wave before any grid: its ends, its leading edge, and the scales that replace units."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.dispersion import wake
+from waves.dispersion.edge import LeadingEdge
+from waves.dispersion.growth import Peak
+from waves.dispersion.linearization import Linearization
+from waves.model import Model
+from waves.states import kinetics
+from waves.states.ends import Ends
+from waves.system import System
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """The wave between two ends. Profiles are deviations from ``ahead``."""
+
+    ends: Ends
+
+    @property
+    def model(self) -> Model:
+        return self.ends.model
+
+    @property
+    def system(self) -> System:
+        return self.ends.model._system
+
+    @property
+    def ahead(self) -> Array:
+        return self.ends.ahead.values
+
+    @cached_property
+    def jump(self) -> Array:
+        """The state behind minus the state ahead."""
+        assert self.ends.behind is not None
+        behind = self.ends.behind.values
+        return np.where(np.abs(behind - self.ahead) > 1e-12 * np.abs(behind), behind - self.ahead, 0.0)
+
+    @cached_property
+    def members(self) -> tuple[int, ...]:
+        return tuple(np.flatnonzero(self.ends.present).tolist())
+
+    @cached_property
+    def edge(self) -> LeadingEdge:
+        return LeadingEdge(self.ends.ahead.linear.restricted(self.members), self.system.size)
+
+    @cached_property
+    def wake(self) -> Linearization:
+        assert self.ends.behind is not None
+        return self.ends.behind.linear.restricted(self.members)
+
+    @cached_property
+    def instability(self) -> Peak | None:
+        """The fastest growing perturbation of the state behind, if one grows."""
+        behind = self.ends.behind
+        return wake.instability(behind.linear) if behind and behind.linear.finite else None
+
+    def settles(self, speed: float) -> bool:
+        return self.instability is None or wake.settles(self.wake, speed)
+
+    @cached_property
+    def invaders(self) -> Array:
+        """The species that grow at the leading edge, or that are absent there and neither grow nor die."""
+        groups = [list(item.block.members) for item in self.edge.growing]
+        groups = groups or [members for members in self.ends.ahead.neutral if not self.ahead[members].any()]
+        return np.isin(np.arange(self.system.size), [member for group in groups for member in group])
+
+    @cached_property
+    def excitation(self) -> tuple[int, float] | None:
+        return kinetics.excitation(self.ends.ahead) if self.ends.pulse else None
+
+    @cached_property
+    def lead(self) -> int:
+        """The species whose half-height fixes the wave's position during the iteration."""
+        if self.excitation:
+            return self.excitation[0]
+        return int(np.argmax(2 * self.invaders + (self.jump != 0)))
+
+    @cached_property
+    def step(self) -> Array:
+        """The deviation behind a first guess: the jump, or for a pulse the excited level."""
+        if not self.excitation:
+            return self.jump
+        return np.eye(self.system.size)[self.lead] * (self.excitation[1] - self.ahead)
+
+    @cached_property
+    def _along(self) -> list[Linearization]:
+        return [Linearization.at(self.system, self.ahead + share * self.step) for share in (0.5, 1.0)]
+
+    @cached_property
+    def rate(self) -> float:
+        """The reaction's largest rate."""
+        return max(linear.rate for linear in [self.ends.ahead.linear, *self._along] if linear.finite) or 1.0
+
+    @cached_property
+    def lengths(self) -> tuple[float, float]:
+        """The shortest and the longest length that the equations suggest."""
+        found = [linear.lengths for linear in [self.ends.ahead.linear, *self._along] if linear.finite and linear.rate]
+        lengths = np.concatenate([np.empty(0), *found])
+        least = 0.5 if self.system.space == "lattice" else 0.0
+        return (max(lengths.min(), least), max(lengths.max(), least)) if lengths.size else (1.0, 1.0)
+
+    @cached_property
+    def slowest_rate(self) -> float:
+        """The slowest nonzero rate at which the reaction returns to the state behind."""
+        if not self.wake.finite:
+            return self.rate
+        rates = np.abs(np.linalg.eigvals(self.wake.parts(np.zeros(1))[0].sum(axis=0)).real)
+        return float(rates[rates > 1e-9 * self.rate].min(initial=self.rate))
+
+    def sizes(self, values: Array) -> Array:
+        """How much each species varies. One that does not yet gets the size of its response to the others."""
+        sizes = np.abs(values).max(axis=1)
+        if not sizes.all():
+            matrix = np.abs(np.nan_to_num(self._along[0].parts(np.zeros(1))[0].sum(axis=0)))
+            for _ in sizes:
+                response = matrix @ sizes / np.maximum(np.diag(matrix), 0.1 * self.rate)
+                sizes = np.where(sizes > 0, sizes, response)
+        return np.where(sizes > 0, sizes, 1.0)
+
+    def names(self, block: Linearization) -> str:
+        return ", ".join(self.model.species[member] for member in block.members)

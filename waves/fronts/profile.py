@@ -1,0 +1,159 @@
+"""The profile of a wave."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from waves import limits
+from waves.arrays import Array
+from waves.errors import InputError, require_choice
+from waves.fronts.curve import Curve
+from waves.fronts.existence import wave_at
+from waves.fronts.problem import Problem
+from waves.fronts.refinement import Wave
+from waves.fronts.speed import settled_state, wake_notes
+from waves.fronts.tails import SlowTail
+from waves.language.source import Text
+from waves.model import Model, Values, as_model
+from waves.results import Result, bulk
+from waves.states.ends import find_ends
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Profile(Result):
+    """The result of ``profile``. Call it at any xi for an array with one row for each species.
+
+    ``error`` estimates the largest error of any species at any xi, and ``errors`` that of each. ``xi`` and ``values``
+    are the grid that the wave was computed on.
+    """
+
+    speed: float
+    error: float
+    monotone: bool
+    ahead: Mapping[str, float]
+    behind: Mapping[str, float]
+    at: Mapping[str, Any]
+    errors: Mapping[str, float]
+    speed_error: float
+    tail_exponents: Mapping[str, float]
+    method: str = "newton"
+    _curve: Curve = bulk()
+
+    def __call__(self, xi: ArrayLike) -> Array:
+        return _evaluate(self.model, self._curve, np.array(list(self.ahead.values())), xi)
+
+    @property
+    def xi(self) -> Array:
+        return -self._curve.nodes[::-1] if self.model.direction == "right" else self._curve.nodes
+
+    @property
+    def values(self) -> Mapping[str, Array]:
+        return dict(zip(self.model.species, self(self.xi), strict=True))
+
+    def table(self) -> dict[str, Any]:
+        return {"xi" if "xi" not in self.model.species else "wave_coordinate": self.xi, **self.values}
+
+    def _panels(self, single: bool) -> int:
+        from waves.output.figures import groups_by_size
+
+        return 1 if single else len(groups_by_size(self.values))
+
+    def _draw(self, axes: list[Any]) -> None:
+        from waves.output.profile_figures import draw_profile
+
+        draw_profile(self, axes)
+
+
+def _evaluate(model: Model, curve: Curve, ahead: Array, xi: ArrayLike) -> Array:
+    points = np.asarray(xi, dtype=float)
+    if np.isnan(points).any():
+        raise InputError("A profile cannot be evaluated at NaN.")
+    values = ahead[:, None] + curve(points.ravel() * (-1 if model.direction == "right" else 1))
+    return values.reshape(len(ahead), *points.shape)
+
+
+def profile(
+    model: Model | str | Path,
+    speed: float | None = None,
+    *,
+    method: str = "newton",
+    at: Sequence[float] = (),
+    tail: Mapping[str, float] | None = None,
+    ahead: Values | None = None,
+    behind: Values | None = None,
+    tol: float = limits.DEFAULT_TOLERANCE,
+) -> Profile:
+    """The wave at a speed, or at the minimal speed, on a grid and a domain chosen to meet ``tol``.
+
+    Where several blocks grow ahead of the front, ``tail`` picks a wave by the amplitudes of their exponential tails.
+    ``method="schauder"`` encloses the wave between upper and lower solutions first.
+    """
+    limits.require_tolerance(tol)
+    require_choice("method", method, ("newton", "schauder"))
+    speed = None if speed is None else limits.require_finite("speed", speed)
+    points = [limits.require_finite("position in --at", x) for x in at]
+    problem = Problem(find_ends(as_model(model), ahead, behind))
+    amplitudes = _amplitudes(problem, tail or {})
+    settings = {"tol": tol, "tail": tail, "ahead": ahead, "behind": behind, "minimal": speed is None}
+    if method == "schauder":
+        from waves.schauder.result import schauder_profile
+
+        return schauder_profile(problem, speed, amplitudes, points, settings)
+    return Profile(**described(problem, wave_at(problem, speed, tol, amplitudes), points), settings=settings)
+
+
+def _amplitudes(problem: Problem, tail: Mapping[str, float]) -> dict[int, float]:
+    model = problem.model
+    amplitudes = {}
+    for given, value in tail.items():
+        name = model._declaration.species_name(Text.alone(given, "the tail"))
+        amplitudes[model.species.index(name)] = limits.require_positive(f"tail amplitude of {name}", value)
+    blocks = [item.block for item in problem.edge.growing]
+    for index in amplitudes:
+        own = [block for block in blocks if index in block.members]
+        if not own or len(amplitudes.keys() & set(own[0].members)) > 1:
+            groups = "; ".join(problem.names(block) for block in blocks) or "none"
+            raise InputError(
+                f"The tail of {model.species[index]} is not free to choose. Give --tail at most one species from each "
+                f"block that grows ahead of the front: {groups}."
+            )
+    return amplitudes
+
+
+def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, Any]:
+    """The fields that every profile has."""
+    model, values = problem.model, wave.curve.values
+    behind = settled_state(problem, values)
+    slack = 4 * wave.errors[:, None]
+    rising = (values >= np.maximum.accumulate(values, axis=1) - slack).all(axis=1)
+    falling = (values <= np.minimum.accumulate(values, axis=1) + slack).all(axis=1)
+    notes = wake_notes(problem)
+    for name, start, end, row, error in zip(model.species, problem.ahead, behind, values, wave.errors, strict=True):
+        if min(start, end) >= 0 and start + row.min() < -10 * error:
+            notes.append(f"{name} goes negative, down to {start + row.min():.6g}: if it is a density, this is no wave of it.")
+    if wave.front is None:
+        notes.append("The front is pinned: it exists on the sites alone, and between them takes the nearest one's value.")
+    exponents = {
+        model.species[member]: item.exponents(wave.speed)[0 if wave.front and isinstance(wave.front.tail, SlowTail) else 1]
+        for item in problem.edge.growing
+        for member in item.block.members
+    }
+    sampled = _evaluate(model, wave.curve, problem.ahead, points)
+    return {
+        "model": model,
+        "speed": wave.speed,
+        "error": wave.errors.max(),
+        "monotone": bool((rising | falling).all()),
+        "ahead": model._state(problem.ahead),
+        "behind": model._state(behind),
+        "at": {"xi": points, "values": dict(zip(model.species, sampled.tolist(), strict=True))},
+        "errors": model._state(wave.errors),
+        "speed_error": wave.speed_error,
+        "tail_exponents": exponents,
+        "notes": notes,
+        "_curve": wave.curve,
+    }

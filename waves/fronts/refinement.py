@@ -1,0 +1,108 @@
+"""From a rough wave to one that meets a tolerance, with an error measured between two grids."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.errors import ConvergenceError, NoWaveError
+from waves.fronts import domain, mesh, newton
+from waves.fronts.curve import Curve
+from waves.fronts.domain import Accuracy
+from waves.fronts.front import Front
+from waves.fronts.newton import StalledError
+from waves.fronts.tails import PowerTail
+from waves.states import kinetics
+
+# The check grid is this much finer. At order 10 its error is 29 times smaller, so the difference between the two
+# is a safe bound for it.
+_FINER = 1.4
+# Across a kink the order is low and erratic, and the difference has to be widened.
+_KINK_MARGIN = 4.0
+_ROUNDOFF = 2e-14
+_MOST_GRIDS, _MOST_ROUNDS = 40, 9
+# Species up to this size are held to the tolerance absolutely; larger ones in proportion.
+_ORDINARY_SIZE = 100.0
+
+
+class Wave(NamedTuple):
+    """A converged wave. ``errors`` bounds each species' largest error; ``front`` is None on the sites alone."""
+
+    curve: Curve
+    speed: float
+    errors: Array
+    speed_error: float
+    front: Front | None
+
+
+def resolved(front: Front, accuracy: Accuracy) -> Front:
+    """Solve and adapt in turn, until the grid suits the solution."""
+    if front.frame.order != accuracy.order:
+        front = front.moved_to(front.grid, accuracy.order)
+    for _ in range(_MOST_GRIDS):
+        # A grid that is about to be replaced need not be solved on to the last digit.
+        coarse = float(domain.roughness(front).max()) * 1e-5
+        front = newton.solve(front, max(0.1 * accuracy.cutoff, min(coarse, 1e-5)))
+        better = domain.adapted(front, accuracy)
+        if better is None:
+            return front if coarse <= 0.1 * accuracy.cutoff else newton.solve(front, 0.1 * accuracy.cutoff)
+        front = better
+    raise StalledError("the grid kept growing: the wave has a sharp corner, or a wake that hardly settles")
+
+
+def require_ends(front: Front) -> None:
+    """Refuse a wave that has settled on another state than the one asked for."""
+    problem = front.problem
+    if problem.ends.open_ended or (np.abs(front.values[:, -1] - problem.jump) <= 1e-2 * front.sizes).all():
+        return
+    describe = problem.model._describe
+    reached = kinetics.cleaned(problem.system, problem.ahead + front.values[:, -1], front.sizes)
+    raise NoWaveError(
+        f"No single front at speed {front.speed:.6g} joins {describe(problem.ahead)} to "
+        f"{describe(problem.ahead + problem.jump)}: the front leaves {describe(reached)} behind, and a second, slower "
+        "one would have to follow. Ask for either one with --ahead and --behind."
+    )
+
+
+def converged(front: Front, tol: float) -> Wave:
+    """Refine until two grids agree to the tolerance, in the profile and in the speed."""
+    accuracy = Accuracy.aiming_at(tol)
+    margin = 1.0 if front.problem.system.structure.smooth else _KINK_MARGIN
+    history: list[float] = []
+    for _ in range(_MOST_ROUNDS):
+        front = resolved(front, accuracy)
+        require_ends(front)
+        finer = newton.solve(_finer(front, accuracy.order), 0.1 * accuracy.cutoff)
+        curve = Curve.of(finer)
+        difference = np.abs(Curve.of(front)(curve.nodes) - curve.values).max(axis=1)
+        if not finer.problem.ends.open_ended:
+            difference += np.abs(finer.values[:, -1] - finer.problem.jump)
+        errors = margin * difference + _ROUNDOFF * (finer.sizes + np.abs(finer.problem.ahead))
+        errors *= finer.problem.ends.present
+        unit = abs(finer.speed) + 0.1 * finer.problem.lengths[0] * finer.problem.rate
+        speed_error = margin * abs(finer.speed - front.speed)
+        if finer.tail.speed(finer.unknowns * 1.01) != finer.speed or finer.speed == 0:
+            # One number can agree between grids by chance; the profile's error cannot.
+            speed_error += unit * (0.1 * (errors / finer.sizes).max() + _ROUNDOFF)
+        sizes = np.append(finer.sizes, unit)
+        relative = np.append(errors, speed_error) / (tol * sizes)
+        excess = float((relative * np.clip(sizes, 1, _ORDINARY_SIZE)).max())
+        stalled = len(history) >= 2 and excess > 0.5 * history[-2]
+        if excess <= 1 or (stalled and relative.max() <= 1):
+            return Wave(curve, finer.speed, errors, speed_error, finer)
+        if stalled:
+            break
+        history.append(excess)
+        front, accuracy = finer, accuracy.tightened(max(0.2 / excess, 1e-4))
+    raise ConvergenceError(
+        f"The error stopped falling at {relative.max() * tol:.1e} of the wave's size, above the tolerance {tol:g}. "
+        f"Try --tol {10.0 ** np.ceil(np.log10(2 * relative.max() * tol)):g}."
+    )
+
+
+def _finer(front: Front, order: int) -> Front:
+    """The front on a grid that is finer everywhere and longer at both ends."""
+    stretch = 1.0 if isinstance(front.tail, PowerTail) else 0.12
+    left = front.grid[0] - stretch * (front.position - front.grid[0])
+    right = front.grid[-1] + 0.2 * (front.grid[-1] - front.position)
+    return domain.regridded(front, 1 / _FINER, left, right, order, mesh.GRADING / _FINER)

@@ -1,0 +1,143 @@
+"""The minimal speed of a model's waves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from waves import limits
+from waves.arrays import Array
+from waves.errors import NoWaveError
+from waves.fronts.problem import Problem
+from waves.fronts.refinement import converged
+from waves.fronts.selection import Selection, obstacle, select
+from waves.model import Model, Values, as_model
+from waves.results import Record, Result
+from waves.states import kinetics
+from waves.states.ends import find_ends
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Block(Record):
+    """Species that grow together ahead of the front, and the linear speed at which they would spread alone."""
+
+    species: tuple[str, ...]
+    speed: float
+    exponent: float | None
+    wavenumber: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Speed(Result):
+    """The result of ``speed``.
+
+    ``kind`` is "pulled", "pushed", "bistable" (also for a ``pulse``), "pinned", or "linear" when only the linear
+    speed is established; ``notes`` then says why. The wave at ``c_star`` leads with exp(``tail_exponent`` xi).
+    """
+
+    c_star: float
+    error: float
+    kind: str
+    linear_speed: float | None
+    tail_exponent: float | None
+    ahead: Mapping[str, float]
+    behind: Mapping[str, float] | None
+    blocks: tuple[Block, ...]
+    pulse: bool = False
+
+    def table(self) -> dict[str, Any]:
+        return {key: [getattr(self, key)] for key in ("c_star", "error", "kind", "linear_speed", "tail_exponent")}
+
+    def _draw(self, axes: list[Any]) -> None:
+        from waves.output.dispersion_figures import draw_speeds
+
+        draw_speeds(self, axes[0])
+
+
+def speed(
+    model: Model | str | Path,
+    *,
+    ahead: Values | None = None,
+    behind: Values | None = None,
+    tol: float = limits.DEFAULT_TOLERANCE,
+    linear: bool = False,
+) -> Speed:
+    """The minimal speed c*, or the only speed of a bistable front or a pulse.
+
+    With ``linear``, stop at the linear speed without testing whether the front is pulled.
+    """
+    limits.require_tolerance(tol)
+    problem = Problem(find_ends(as_model(model), ahead, behind))
+    selection = linear_only(problem) if linear else select(problem, tol, {})
+    notes = [] if linear else wake_notes(problem)
+    edge, kind = problem.edge, selection.kind
+    if kind == "pulled" and problem.instability is not None:
+        # What is seen behind such a front is not the wave that was tested.
+        kind = "linear"
+    if kind in ("pulled", "linear"):
+        exponent = None if not edge.growing or edge.fastest.steepest else edge.fastest.exponent.real
+    else:
+        exponent = edge.steep_exponent(selection.speed)
+    return Speed(
+        model=problem.model,
+        settings={"tol": tol, "linear": linear, "ahead": ahead, "behind": behind},
+        c_star=selection.speed,
+        error=selection.error,
+        kind=kind,
+        linear_speed=edge.fastest.speed if edge.growing else 0.0 if kind in ("pushed", "linear") else None,
+        tail_exponent=exponent,
+        ahead=problem.model._state(problem.ahead),
+        behind=None if problem.ends.behind is None else problem.model._state(_behind(problem, selection, tol)),
+        blocks=tuple(
+            Block(
+                species=tuple(problem.model.species[member] for member in item.block.members),
+                speed=item.speed,
+                exponent=None if item.steepest else item.exponent.real,
+                wavenumber=abs(item.exponent.imag),
+            )
+            for item in edge.growing
+        ),
+        pulse=problem.ends.pulse,
+        notes=tuple(filter(None, [selection.reason, *notes])),
+    )
+
+
+def linear_only(problem: Problem) -> Selection:
+    if problem.edge.growing:
+        fastest = problem.edge.fastest
+        return Selection("linear", fastest.speed, fastest.error, reason=obstacle(problem) or "")
+    if problem.invaders.any():
+        return Selection("linear", 0.0, 0.0)
+    raise NoWaveError(
+        f"Nothing grows at {problem.model._describe(problem.ahead)}, so there is no linear speed. Ask for the speed itself."
+    )
+
+
+def wake_notes(problem: Problem) -> list[str]:
+    top = problem.instability
+    if top is None:
+        return []
+    return [
+        f"The wake is unstable: perturbations of {problem.model._describe(problem.ahead + problem.jump)} grow at rate "
+        f"{top.rate:.6g} (wavenumber {top.wavenumber:.6g}), so a simulation will not stay at this state behind the front."
+    ]
+
+
+def _behind(problem: Problem, selection: Selection, tol: float) -> Array:
+    """The state behind. On a continuum it is read off the wave."""
+    assert problem.ends.behind is not None
+    wave = selection.wave
+    if problem.ends.open_ended and wave is None and selection.front is not None:
+        wave = converged(selection.front, tol)
+    return problem.ends.behind.values if wave is None else settled_state(problem, wave.curve.values)
+
+
+def settled_state(problem: Problem, values: Array) -> Array:
+    """The state behind a computed wave."""
+    assert problem.ends.behind is not None
+    if not problem.ends.open_ended:
+        return problem.ends.behind.values
+    end = np.where(problem.ends.behind.values == 0, 0.0, problem.ahead + values[:, -1])
+    return kinetics.cleaned(problem.system, end, np.zeros(len(end)))

@@ -1,0 +1,1 @@
+"""Numba kernels generated from models, and their cache."""

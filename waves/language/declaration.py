@@ -1,0 +1,161 @@
+"""What a model file declares, with every name resolved."""
+
+import functools
+import json
+import re
+from dataclasses import dataclass
+
+from waves import limits
+from waves.errors import InputError, require_choice, suggestion
+from waves.language import grammar
+from waves.language.expression import Node, field, labels, node
+from waves.language.scope import Scope
+from waves.language.sections import Table, read_sections
+from waves.language.source import Text
+from waves.language.structure import Structure
+
+SPACES = ("line", "lattice", "graph")
+_WORDS = ("name", "description", "space")
+_SECTIONS = ("equations", "definitions", "parameters", "wave", "initial")
+_TIME_DERIVATIVE = re.compile(r"(.+)_t|(.+)['′]|d(.+?)\s*/\s*dt")
+
+
+@dataclass(frozen=True, eq=False)
+class Declaration:
+    """The content of one model file on one space."""
+
+    text: str
+    sections: Table
+    name: str
+    description: str
+    space: str
+    species: tuple[str, ...]
+    parameters: dict[str, Text]
+    scope: Scope
+    equations: list[Node]
+    structure: Structure
+
+    def species_table(self, table: Table) -> dict[str, Text]:
+        """The entries of a table whose keys are species."""
+        return {self.species_name(table.keys[key]): text for key, text in table.texts().items()}
+
+    def species_name(self, key: Text) -> str:
+        name = self.scope.declared(key.value)
+        if name is None or name not in self.species:
+            raise key.error(f"'{key.value}' is not a species. {suggestion(key.value, self.species)}")
+        return name
+
+    @functools.cached_property
+    def ends(self) -> dict[str, dict[str, Node]]:
+        """The formulas of [wave], by ``ahead`` and ``behind`` and then by species."""
+        wave = self.sections.table("wave")
+        _require_known(wave, ("ahead", "behind"), "entry of [wave]")
+        return {
+            end: {name: self.constant(text) for name, text in self.species_table(wave.table(end)).items()}
+            for end in wave.values
+        }
+
+    @functools.cached_property
+    def initial(self) -> dict[str, Node]:
+        """The formulas of [initial], by species."""
+        table = self.species_table(self.sections.table("initial"))
+        return {name: self.constant(text, "x") for name, text in table.items()}
+
+    @functools.cached_property
+    def defaults(self) -> dict[str, Node]:
+        """The formula of each parameter."""
+        return {name: self.constant(text) for name, text in self.parameters.items()}
+
+    @functools.cached_property
+    def unused(self) -> list[str]:
+        """The parameters that no formula mentions. Asking reads every section, and so finds their errors."""
+        _ = self.defaults, self.ends, self.initial
+        return [name for name in self.parameters if name not in self.scope.used]
+
+    def constant(self, text: Text, *variables: str) -> Node:
+        """A formula of parameters and the given variables, which become ``name`` leaves."""
+        result = self.scope.widened({name: node("name", label=name) for name in variables}).read(text)
+        if result.varies or labels([result], "apply"):
+            allowed = " and ".join(["parameters", *variables])
+            raise text.error(f"this formula may use {allowed} only, not species or operators.")
+        return result
+
+
+@functools.lru_cache(maxsize=64)
+def declare(text: str, origin: str, space: str | None) -> Declaration:
+    """Read a model file's text; ``space`` overrides the file's."""
+    limits.require_within(f"characters in {origin}", len(text), limits.MODEL_BYTES)
+    return _declare(text, read_sections(Text.alone(text, origin)), origin, space)
+
+
+def declare_equations(lines: list[str], parameters: list[str], space: str | None) -> Declaration:
+    """Read lines such as ``u_t = lap(u) + r*u*(1-u)``; a line without a time derivative is a definition."""
+    sections = Table()
+    equations, definitions, values = (
+        sections.descend([Text.alone(name, "")]) for name in ("equations", "definitions", "parameters")
+    )
+    for index, line in enumerate(lines, 1):
+        whole = Text.alone(line, f"equation {index}")
+        left, equals, _ = line.partition("=")
+        if not equals:
+            raise whole.error("expected an equation such as u_t = lap(u) + u*(1-u).")
+        match = _TIME_DERIVATIVE.fullmatch(left.strip())
+        name = next(filter(None, match.groups())) if match else left.strip()
+        (equations if match else definitions).put(Text(name, whole.origin, line), whole.part(len(left) + 1))
+    if not equations.values:
+        raise InputError("No line has a time derivative. Write an equation such as u_t = lap(u) + u*(1-u).")
+    for name in parameters:
+        values.put(Text.alone(name, "-p"), Text.alone("0", "-p"))
+    text = f'space = "{space or "line"}"\n'
+    for section in sections.values:
+        text += f"\n[{section}]\n"
+        for key, value in sections.table(section).texts().items():
+            text += f"{key} = {json.dumps(' '.join(value.value.split()), ensure_ascii=False)}\n"
+    return _declare(text, sections, "equations", space)
+
+
+def _declare(text: str, sections: Table, origin: str, space: str | None) -> Declaration:
+    _require_known(sections, _WORDS + _SECTIONS, "section or setting")
+    words = {key: sections.text(key).value.strip() for key in _WORDS if key in sections.values}
+    if words.get("space", "line") not in SPACES:
+        raise sections.text("space").error(f"unknown space '{words['space']}'. {suggestion(words['space'], SPACES)}")
+    space = space or words.get("space", "line")
+    require_choice("space", space, SPACES)
+    equations, definitions, parameters = (sections.table(name) for name in _SECTIONS[:3])
+    if not equations.values:
+        raise InputError(f'{origin} has no equations. Add [equations], with a line such as u = "lap(u) + u*(1-u)".')
+    limits.require_within("species", len(equations.values), limits.SPECIES)
+    _require_distinct_names([equations, definitions, parameters])
+    names = {name: field(index) for index, name in enumerate(equations.values)}
+    scope = Scope(space, names | {name: node("name", label=name) for name in parameters.values})
+    scope.define(definitions.texts())
+    rates = [scope.read(formula) for formula in equations.texts().values()]
+    return Declaration(
+        text=text,
+        sections=sections,
+        name=words.get("name", re.sub(r"\.toml$", "", re.split(r"[/\\]", origin)[-1])),
+        description=words.get("description", ""),
+        space=space,
+        species=tuple(equations.values),
+        parameters=parameters.texts(),
+        scope=scope,
+        equations=rates,
+        structure=Structure(rates, space),
+    )
+
+
+def _require_known(table: Table, known: tuple[str, ...], what: str) -> None:
+    for name, key in table.keys.items():
+        if name not in known:
+            raise key.error(f"'{name}' is not a known {what}. {suggestion(name, known)}")
+
+
+def _require_distinct_names(tables: list[Table]) -> None:
+    seen = Table()
+    for table in tables:
+        for name, key in table.keys.items():
+            if "\ufffd" in name:
+                raise key.error(grammar.LEGACY_BYTES, name.index("\ufffd"))
+            if not grammar.NAME.fullmatch(name):
+                raise key.error(f"'{name}' cannot be a name: use letters, digits and '_', and start with a letter.")
+            seen.put(key, key)

@@ -1,0 +1,169 @@
+"""From syntax trees to expression graphs: what each name and each call means."""
+
+import functools
+import graphlib
+import math
+import re
+import unicodedata
+from typing import Any
+
+import lark
+
+from waves import limits
+from waves.errors import suggestion
+from waves.language import grammar
+from waves.language.expression import FUNCTIONS, ZERO, Node, node, number
+from waves.language.source import Text
+from waves.operators import KERNELS, OPERATORS
+
+_SYNONYMS = {"ln": "log"}
+_SUBSCRIPT = re.compile(r"(.+)_(x{1,4})")
+
+
+def _folded(name: str) -> str:
+    """One spelling for names that look alike: the micro sign and mu, a subscript and a digit."""
+    return unicodedata.normalize("NFKC", name)
+
+
+class Scope:
+    """Declared names and the expressions that they stand for.
+
+    An operator becomes an ``apply`` node labelled with its name, over its argument and its settings; a kernel's name
+    takes the place of ``conv``. ``places`` keeps where each node was first written, and ``used`` the names met.
+    """
+
+    def __init__(self, space: str, names: dict[str, Node], calls: tuple[str, ...] = ()) -> None:
+        self.space, self.names, self.calls = space, dict(names), calls
+        self.places: dict[Node, Text] = {}
+        self.used: set[str] = set()
+        self._spellings = {_folded(name): name for name in names}
+
+    def widened(self, names: dict[str, Node], calls: tuple[str, ...] = ()) -> "Scope":
+        """A scope with further names, which the user's own names override, and further calls of one argument."""
+        scope = Scope(self.space, names | self.names, calls)
+        scope.used = self.used
+        return scope
+
+    def declared(self, name: str) -> str | None:
+        """The declared spelling of a name, if it has one."""
+        name = unicodedata.normalize("NFC", name)
+        return name if name in self.names else self._spellings.get(_folded(name))
+
+    def define(self, formulas: dict[str, Text]) -> dict[str, Node]:
+        """Declare formulas that may use each other, in any order but without a circle."""
+        self.names |= dict.fromkeys(formulas, ZERO)
+        self._spellings |= {_folded(name): name for name in formulas}
+        trees = {name: grammar.parse(text) for name, text in formulas.items()}
+        needs = {name: [other for other in self._mentions(tree) if other in formulas] for name, tree in trees.items()}
+        try:
+            order = list(graphlib.TopologicalSorter(needs).static_order())
+        except graphlib.CycleError as problem:
+            circle = problem.args[1][::-1]
+            raise formulas[circle[0]].error(
+                f"circular definition: {' -> '.join(circle)}. Define one of these without the others."
+            ) from None
+        for name in order:
+            self.names[name] = self._resolve(trees[name], formulas[name])
+        return {name: self.names[name] for name in order}
+
+    def read(self, text: Text) -> Node:
+        """The expression that a formula stands for."""
+        result = self._resolve(grammar.parse(text), text)
+        self._refuse_kernels([result])
+        return result
+
+    def _mentions(self, tree: lark.Tree[Any]) -> list[str | None]:
+        names = [str(item.children[0]) for item in tree.iter_subtrees() if item.data == "name"]
+        return [self.declared(name) or self.declared(re.sub(r"_x+$", "", name)) for name in names]
+
+    def _resolve(self, tree: lark.Tree[Any], text: Text) -> Node:
+        done: dict[int, Node] = {}
+        for item in tree.iter_subtrees():
+            token = next(child for child in item.children if isinstance(child, lark.Token))
+            args = [done[id(child)] for child in item.children if isinstance(child, lark.Tree)]
+            place = text.part(token.start_pos or 0, token.end_pos)
+            if item.data != "call" or str(token) != "conv":
+                self._refuse_kernels(args)
+            done[id(item)] = result = self._meaning(str(item.data), str(token), args, place)
+            self.places.setdefault(result, place)
+            if len(self.places) > limits.EXPRESSION_NODES:
+                raise place.error(f"the model has more terms than the limit of {limits.EXPRESSION_NODES:,}.")
+        return done[id(tree)]
+
+    def _refuse_kernels(self, nodes: list[Node]) -> None:
+        for item in nodes:
+            if item.kind == "kernel":
+                raise self.places[item].error(f"a kernel belongs in a convolution: conv(u, {item.label}(...)).")
+
+    def _meaning(self, rule: str, token: str, args: list[Node], place: Text) -> Node:
+        if rule == "number":
+            if math.isinf(float(token)):
+                raise place.error(f"{token[:30]} is too large: it would be infinite.")
+            return number(float(token))
+        if rule == "name":
+            return self._name(token, place)
+        if rule == "call":
+            return self._call(_SYNONYMS.get(token, token), args, place)
+        if rule == "superscript":
+            return node("pow", args[0], number(float(_folded(token).replace("−", "-"))))
+        return args[0] if rule == "plus" else node(rule, *args)
+
+    def _name(self, name: str, place: Text) -> Node:
+        if known := self.declared(name):
+            self.used.add(known)
+            return self.names[known]
+        if name in ("pi", "π"):
+            return number(math.pi)
+        if (match := _SUBSCRIPT.fullmatch(name)) and self.declared(match[1]):
+            result = self._name(match[1], place)
+            for operator in ["lap"] * (len(match[2]) // 2) + ["dx"] * (len(match[2]) % 2):
+                result = self._call(operator, [result], place)
+            return result
+        if name.lower() in ("nan", "inf", "infinity"):
+            raise place.error(f"{name} is not allowed: every value must be a finite number.")
+        if name in FUNCTIONS or name in OPERATORS:
+            raise place.error(f"'{name}' needs its argument in brackets: {name}(...).")
+        advice = "For the exponential function write exp(...)." if name == "e" else suggestion(name, self.names)
+        raise place.error(f"'{name}' is not declared. {advice} Declare a parameter in [parameters].")
+
+    def _call(self, name: str, args: list[Node], place: Text) -> Node:
+        if name in ("min", "max") and len(args) >= 2:
+            return functools.reduce(lambda a, b: node(name, a, b), args)
+        if name in FUNCTIONS or name in self.calls:
+            _require_arguments(name, args, 2 if name in ("min", "max") else 1, place)
+            return node(name, *args)
+        if name in KERNELS:
+            _require_arguments(name, args, 1, place)
+            return node("kernel", *args, label=name)
+        if name == "conv":
+            _require_arguments(name, args, 2, place)
+            self._refuse_kernels(args[:1])
+            if args[1].kind != "kernel":
+                raise place.error(f"the second argument of conv must be a kernel: {', '.join(KERNELS)}.")
+            return self._apply(args[1].label, [args[0], *args[1].args], place)
+        if name in OPERATORS:
+            _require_arguments(name, args, 1 + len(OPERATORS[name].settings), place)
+            return self._apply(name, args, place)
+        if self.declared(name):
+            raise place.error(
+                f"'{name}' is not a function. For a product, write {name}*(...); for the past, delay({name}, tau)."
+            )
+        known = [*FUNCTIONS, *OPERATORS, "conv", *KERNELS, *self.calls]
+        raise place.error(f"'{name}' is not a known function or operator. {suggestion(name, known)}")
+
+    def _apply(self, name: str, args: list[Node], place: Text) -> Node:
+        operator = (OPERATORS | KERNELS)[name]
+        if self.space not in operator.spaces:
+            raise place.error(
+                f"{place.value} has no meaning on a {self.space}; it needs a {' or a '.join(operator.spaces)}."
+            )
+        if any(setting.varies for setting in args[1:]):
+            raise place.error(f"the {operator.settings[0]} in {place.value} must not depend on the species.")
+        return node("apply", *args, label=name)
+
+
+def _require_arguments(name: str, args: list[Node], count: int, place: Text) -> None:
+    if len(args) != count:
+        comma = grammar.DECIMAL_COMMA.search(place.document[place.start :].split("\n")[0]) and len(args) > count
+        advice = " If a decimal comma is the cause, write a point instead." if comma else ""
+        raise place.error(f"{name} takes {count} argument{'s' * (count > 1)}, not {len(args)}.{advice}")

@@ -1,0 +1,179 @@
+"""A model's equations in the form that solvers use: a pointwise reaction plus linear operators.
+
+Fields 0 .. m-1 are the species. Each further field is a *link*: one operator applied to a pointwise expression of
+earlier fields, at an earlier time if it has a lag. Delays are first moved down to the species, which is exact because
+the equations are autonomous, so time stepping keeps the history of species alone.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+from waves import limits
+from waves.kernels.pointwise import Pointwise
+from waves.language.calculus import gradients
+from waves.language.expression import ZERO, Node, field, fold, labels, node, rebuilt, walk
+from waves.operators import KERNELS, OPERATORS, plaplacian
+
+
+@dataclass(frozen=True)
+class LinkForm:
+    """``name(argument, setting)`` at time t - lag. ``source`` is the field that the argument is, if it is one."""
+
+    name: str
+    setting: Node
+    lag: Node
+    source: int | None
+
+
+class Stage(NamedTuple):
+    """Compute the outputs ``rows``, then apply the operators of ``links``. The last stage computes the rates."""
+
+    rows: list[int]
+    links: list[int]
+
+
+class Path(NamedTuple):
+    """One term of the linearization: how species ``column`` enters the rate of species ``row``.
+
+    The term is slope[0] link[0] slope[1] link[1] ... slope[-1], outermost first; slopes index ``partials``.
+    """
+
+    row: int
+    column: int
+    links: tuple[int, ...]
+    slopes: tuple[int, ...]
+
+
+class Structure:
+    """Everything about the equations that does not depend on the values of the parameters.
+
+    ``outputs`` are the rates and then the links' arguments; ``partials[output, field]`` are their derivatives. Both
+    hold ``constant`` leaves in place of formulas of parameters, which are listed in ``constants``.
+    """
+
+    def __init__(self, equations: list[Node], space: str) -> None:
+        self.size = len(equations)
+        self.links: list[LinkForm] = []
+        #: The rates and the links' arguments, with the user's parameters in them.
+        self.formulas = self._extract_links(_delays_on_species(equations, space))
+        self.exact_partials = {
+            (row, k): slope for row, slopes in enumerate(gradients(self.formulas)) for k, slope in sorted(slopes.items())
+        }
+        everything = [*self.formulas, *self.exact_partials.values()]
+        limits.require_within("terms in the equations' derivatives", len(walk(everything)), limits.EXPRESSION_NODES)
+        self.constants, hoisted = _hoist_constants(everything)
+        self.outputs = hoisted[: len(self.formulas)]
+        self.partials = dict(zip(self.exact_partials, hoisted[len(self.formulas) :], strict=True))
+        self.paths = self._paths()
+        self.kernels = Pointwise(self)
+
+    def _extract_links(self, equations: list[Node]) -> list[Node]:
+        arguments: list[Node] = []
+        fields: dict[Node, Node] = {}
+
+        def linked(item: Node) -> Node:
+            """The field of an operator's result. A delay under another operator becomes that operator's lag."""
+            if item.kind != "apply":
+                return item
+            if item not in fields:
+                delayed = item if item.label == "delay" else item.args[0]
+                lagged = delayed.kind == "apply" and delayed.label == "delay"
+                argument, lag = delayed.args if lagged else (linked(item.args[0]), ZERO)
+                setting = item.args[1] if len(item.args) > 1 else ZERO
+                self.links.append(LinkForm(item.label, setting, lag, argument.label if argument.kind == "field" else None))
+                arguments.append(argument)
+                fields[item] = field(self.size + len(self.links) - 1)
+            return fields[item]
+
+        def rule(item: Node, args: list[Node]) -> Node:
+            if item.kind != "apply":
+                return rebuilt(item, [linked(arg) for arg in args])
+            return rebuilt(item, args) if item.label == "delay" else linked(rebuilt(item, args))
+
+        rates = [linked(rate) for rate in fold(equations, rule)]
+        return rates + arguments
+
+    @cached_property
+    def stages(self) -> list[Stage]:
+        depths = [0] * self.size
+        for argument in self.outputs[self.size :]:
+            depths.append(1 + max(depths[k] for k in labels([argument], "field")))
+        stages = []
+        for depth in range(1, max(depths) + 1):
+            links = [k for k in range(len(self.links)) if depths[self.size + k] == depth]
+            stages.append(Stage([self.size + k for k in links if self.links[k].source is None], links))
+        return [*stages, Stage(list(range(self.size)), [])]
+
+    @cached_property
+    def kinetics(self) -> list[Node]:
+        """The rates at a state that is constant in space and time, in terms of species and parameters."""
+        constant = [field(k) for k in range(self.size)]
+
+        def rule(item: Node, args: list[Node]) -> Node:
+            return constant[item.label] if item.kind == "field" else rebuilt(item, args)
+
+        for link, argument in zip(self.links, self.formulas[self.size :], strict=True):
+            constant.append(fold([argument], rule)[0] if (OPERATORS | KERNELS)[link.name].mass else ZERO)
+        return fold(self.formulas[: self.size], rule)
+
+    @cached_property
+    def smooth(self) -> bool:
+        """Whether the equations are free of kinks, so that high-order differences converge at their order."""
+        return not any(item.varies and item.kind in ("abs", "min", "max", "odd_pow") for item in walk(self.formulas))
+
+    def _paths(self) -> list[Path]:
+        below: dict[int, list[Path]] = {row: [] for row in range(len(self.outputs))}
+        # A link's argument uses earlier links only, so the arguments come first and in order.
+        for slope, (row, k) in sorted(enumerate(self.partials), key=lambda entry: entry[1][0] < self.size):
+            if k < self.size:
+                below[row].append(Path(row, k, (), (slope,)))
+            else:
+                link = k - self.size
+                below[row] += [Path(row, p.column, (link, *p.links), (slope, *p.slopes)) for p in below[k]]
+            limits.require_within("routes through nested operators", len(below[row]), limits.OPERATOR_PATHS)
+        return [path for row in range(self.size) for path in below[row]]
+
+
+def _delays_on_species(equations: list[Node], space: str) -> list[Node]:
+    made = 0
+
+    def delayed(root: Node, lag: Node) -> Node:
+        def rule(item: Node, args: list[Node]) -> Node:
+            nonlocal made
+            made += 1
+            limits.require_within("terms under delays", made, 5 * limits.EXPRESSION_NODES)
+            if item.kind == "field":
+                return node("apply", item, lag, label="delay")
+            if item.kind == "apply" and item.label == "delay":
+                return node("apply", item.args[0], node("add", item.args[1], lag), label="delay")
+            return rebuilt(item, args)
+
+        return fold([root], rule)[0]
+
+    def rule(item: Node, args: list[Node]) -> Node:
+        if item.kind != "apply":
+            return rebuilt(item, args)
+        if not args[0].varies:
+            return args[0] if (OPERATORS | KERNELS)[item.label].mass else ZERO
+        if item.label == "plap" and space == "lattice":
+            return plaplacian.on_lattice(*args)
+        return delayed(*args) if item.label == "delay" else rebuilt(item, args)
+
+    return fold(equations, rule)
+
+
+def _hoist_constants(roots: list[Node]) -> tuple[list[Node], list[Node]]:
+    """Replace each largest formula of parameters by a ``constant`` leaf, so that no new value recompiles."""
+    slots: dict[Node, Node] = {}
+
+    def leaf(item: Node) -> Node:
+        if item.varies or item.kind == "number":
+            return item
+        return slots.setdefault(item, node("constant", label=len(slots)))
+
+    def rule(item: Node, args: list[Node]) -> Node:
+        return rebuilt(item, [leaf(arg) for arg in args]) if item.varies else item
+
+    hoisted = [leaf(root) for root in fold(roots, rule)]
+    return list(slots), hoisted

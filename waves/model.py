@@ -1,0 +1,167 @@
+"""A model with values for its parameters, and the ways to get one."""
+
+import graphlib
+import math
+import numbers
+import warnings
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from waves import catalog, limits
+from waves.arrays import Array
+from waves.errors import InputError, require_choice, suggestion
+from waves.frozen import FrozenDict
+from waves.language.declaration import Declaration, declare, declare_equations
+from waves.language.expression import Node, evaluate, labels, number
+from waves.language.source import Text, marked_encoding, plain_lines, read_bytes
+from waves.system import System
+
+Values = Mapping[str, float | str]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Equations on a space, with a value for every parameter. Get one from ``load_model`` or ``parse_model``.
+
+    With ``direction`` "left", waves are functions of xi = x + c t. With "right" they are functions of x - c t.
+    """
+
+    _declaration: Declaration
+    _overrides: FrozenDict[float | str]
+    direction: str
+
+    @property
+    def name(self) -> str:
+        return self._declaration.name
+
+    @property
+    def space(self) -> str:
+        return self._declaration.space
+
+    @property
+    def species(self) -> tuple[str, ...]:
+        return self._declaration.species
+
+    @property
+    def text(self) -> str:
+        """The model file, with the parameter values that it was written with."""
+        return self._declaration.text
+
+    @cached_property
+    def parameters(self) -> Mapping[str, float]:
+        """The value of every parameter."""
+        declared = self._declaration
+        formulas, places = dict(declared.defaults), dict(declared.parameters)
+        for name, given in self._overrides.items():
+            places[name] = Text.alone(str(given), f"parameter {name}")
+            formulas[name] = declared.constant(places[name]) if isinstance(given, str) else number(given)
+        values = {name: formula.label for name, formula in formulas.items() if formula.kind == "number"}
+        needs = {name: labels([formula], "name") for name, formula in formulas.items() if name not in values}
+        try:
+            for name in graphlib.TopologicalSorter(needs).static_order():
+                values[name] = float(evaluate([formulas[name]], values)[0])
+        except graphlib.CycleError as problem:
+            circle = problem.args[1][::-1]
+            raise places[circle[0]].error(f"circular definition: {' -> '.join(circle)}. Give one a number.") from None
+        for name, value in values.items():
+            if not math.isfinite(value):
+                raise places[name].error(f"{name} comes out as {value}; every parameter must be a finite number.")
+        return FrozenDict({name: values[name] for name in formulas})
+
+    @cached_property
+    def _system(self) -> System:
+        return System(self._declaration, self.parameters, mirrored=self.direction == "right")
+
+    def with_parameters(self, parameters: Values | None = None, /, **more: float | str) -> "Model":
+        """A copy with other values, given as numbers or formulas. Parameters defined by them follow."""
+        overrides = dict(self._overrides)
+        for given, value in {**(parameters or {}), **more}.items():
+            name = self._parameter_name(given)
+            if isinstance(value, numbers.Real):
+                value = limits.require_finite(f"parameter {name}", value)
+            elif not isinstance(value, str):
+                raise InputError(f"The parameter {name} must be a number or a formula, not {value!r}.")
+            overrides[name] = value
+        model = Model(self._declaration, FrozenDict(overrides), self.direction)
+        _ = model._system  # Impossible values are refused here, not at first use.
+        return model
+
+    def _parameter_name(self, given: str) -> str:
+        name = self._declaration.scope.declared(given)
+        if name is None or name not in self._declaration.parameters:
+            what = "Unknown parameter" if name is None else "A species or a definition, not a parameter:"
+            raise InputError(f"{what} '{given}'. {suggestion(given, self._declaration.parameters)}")
+        return name
+
+    def _value(self, formula: Node) -> float:
+        return float(evaluate([formula], self.parameters)[0])
+
+    def _state(self, values: Array) -> Mapping[str, float]:
+        return FrozenDict({name: float(value) + 0.0 for name, value in zip(self.species, values, strict=True)})
+
+    def _describe(self, values: Array) -> str:
+        return "(" + ", ".join(f"{name}={value:.6g}" for name, value in self._state(values).items()) + ")"
+
+    def _recipe(self) -> dict[str, Any]:
+        """Plain data from which ``from_recipe`` rebuilds the model."""
+        return {
+            "name": self.name,
+            "text": self.text,
+            "space": self.space,
+            "parameters": dict(self._overrides),
+            "direction": self.direction,
+        }
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return from_recipe, (self._recipe(),)
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r}, species={self.species}, space={self.space!r})"
+
+
+def from_recipe(recipe: Mapping[str, Any]) -> Model:
+    declaration = declare(recipe["text"], recipe["name"], recipe["space"])
+    return Model(declaration, FrozenDict(), recipe["direction"]).with_parameters(recipe["parameters"])
+
+
+def load_model(
+    source: str | Path, parameters: Values | None = None, *, space: str | None = None, direction: str = "left"
+) -> Model:
+    """The catalog model of this name, or the model in this file, with some parameters changed."""
+    if isinstance(source, str) and source in catalog.names():
+        text = catalog.text(source)
+    else:
+        if catalog.looks_like_name(source):
+            raise InputError(f"No catalog model or file is named '{source}'. {suggestion(str(source), catalog.names())}")
+        data = read_bytes(source, limits.MODEL_BYTES)
+        # Bytes of a legacy code page are harmless in a comment; anywhere else the reader points at them.
+        text = data.decode(marked_encoding(data), errors="replace")
+    return _model(declare(plain_lines(text), str(source), space), parameters, direction)
+
+
+def parse_model(
+    text: str | Iterable[str], parameters: Values | None = None, *, space: str | None = None, direction: str = "left"
+) -> Model:
+    """The model in the text of a model file, or in equations such as ``"u_t = lap(u) + r*u*(1-u)"``.
+
+    Equations come as one string or a list, one each; there ``parameters`` declares the parameters.
+    """
+    if isinstance(text, str) and ("[" in text or '"' in text):
+        return _model(declare(plain_lines(text), "model", space), parameters, direction)
+    lines = [line for line in text.splitlines() if line.strip()] if isinstance(text, str) else list(text)
+    return _model(declare_equations(lines, list(parameters or {}), space), parameters, direction)
+
+
+def as_model(model: Model | str | Path) -> Model:
+    """What every entry point accepts: a model, a catalog name or a path."""
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def _model(declaration: Declaration, parameters: Values | None, direction: str) -> Model:
+    require_choice("direction", direction, ("left", "right"))
+    for name in declaration.unused:
+        warnings.warn(f"The parameter '{name}' is never used.", stacklevel=3)
+    return Model(declaration, FrozenDict(), direction).with_parameters(parameters)

@@ -1,0 +1,62 @@
+"""What every operator provides."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from waves import limits
+from waves.arrays import Array
+from waves.operators.stencil import Stencil
+
+
+@dataclass(frozen=True)
+class Operator(ABC):
+    """A linear operator in x that commutes with translation, bound to a space and to the value of its setting."""
+
+    space: str
+    value: float = 0.0
+
+    #: What the arguments after the first one are called in messages.
+    settings: ClassVar[tuple[str, ...]] = ()
+    spaces: ClassVar[tuple[str, ...]] = ("line", "lattice")
+    #: 1 for an average of values, 0 for a derivative: what the operator does to a constant.
+    mass: ClassVar[float] = 1.0
+    #: Whether it spreads a quantity down its gradient, so that a negative coefficient is ill-posed.
+    diffusive: ClassVar[bool] = False
+
+    def objection(self) -> str | None:
+        """Why the setting is impossible, if it is."""
+        return f"the {self.settings[0]} must not be negative" if self.settings and self.value < 0 else None
+
+    @abstractmethod
+    def symbol(self, z: Array) -> Array:
+        """The factor by which it multiplies exp(z x); infinite where the result does not exist."""
+
+    @abstractmethod
+    def stencil(self, nodes: Array, at: Array, order: int) -> Stencil:
+        """The matrix from values at ``nodes`` to results at the points ``at``, exact for degree ``order``."""
+
+    def reach(self) -> float:
+        """The distance past which values do not matter."""
+        return 0.0
+
+    def fitted(self, exponent: float) -> "Operator":
+        """The operator with a stencil long enough for functions that vary like exp(exponent x)."""
+        return self
+
+    def mirrored(self) -> tuple[float, "Operator"]:
+        """A sign and an operator whose product is this operator after x -> -x."""
+        return 1.0, self
+
+    def weights(self, spacing: float, order: int, offset: float = 0.0) -> tuple[int, Array]:
+        """The stencil on a uniform grid: the result at site j is sum of w[k] u[j + first + k]. Returns first, w."""
+        half = np.ceil(self.reach() / spacing) + order + 2
+        limits.require_within("grid points under one kernel or shift", 2 * half, limits.STENCIL_POINTS)
+        sites = round(offset / spacing) + np.arange(-int(half), int(half) + 1)
+        row = self.stencil(spacing * sites, np.array([offset]), order)
+        kept = np.flatnonzero(row.weights[0])
+        if kept.size == 0:
+            return 0, np.zeros(1)
+        return int(sites[row.start[0] + kept[0]]), row.weights[0, kept[0] : kept[-1] + 1].copy()

@@ -1,0 +1,35 @@
+"""``plap(e, p)``: the sum over neighbors of w |e(y) - e(x)|^(p-2) (e(y) - e(x))."""
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.language.expression import ONE, Node, node, number
+from waves.operators.laplacian import Laplacian
+
+
+class PLaplacian(Laplacian):
+    """The one nonlinear operator. Its symbol is that of its linearization at a constant state."""
+
+    settings = ("exponent p",)
+
+    def objection(self) -> str | None:
+        if self.value <= 1:
+            return "the exponent p must be greater than 1"
+        if self.space == "line" and self.value != 2:
+            return "on a line plap exists only for p = 2; use a lattice or a graph"
+        return None
+
+    def symbol(self, z: Array) -> Array:
+        if self.value < 2:
+            # Infinitely fast for small differences: any large factor gives the same growth rates.
+            return 1e6 * super().symbol(z)
+        return super().symbol(z) if self.value == 2 else np.zeros_like(z)
+
+
+def on_lattice(argument: Node, power: Node) -> Node:
+    """The p-Laplacian of a chain, written with shifts so that every solver can treat it."""
+    fluxes = [
+        node("odd_pow", node("sub", node("apply", argument, step, label="shift"), argument), node("sub", power, ONE))
+        for step in (ONE, number(-1))
+    ]
+    return node("add", *fluxes)

@@ -1,0 +1,1 @@
+"""Upper and lower solutions, and the monotone iteration between them."""

@@ -1,0 +1,1 @@
+"""Constant states: all of them, and the two that a wave joins."""

@@ -1,0 +1,77 @@
+"""Every nonnegative constant state, with its stability."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.dispersion import growth
+from waves.dispersion.linearization import Linearization
+from waves.model import Model, as_model
+from waves.results import Record, Result
+from waves.states.search import constant_states, on_continuum, polished
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Equilibrium(Record):
+    """A constant state.
+
+    ``growth_rate`` is the largest real part of any root, over all wavenumbers and with delays; it is reached at
+    ``wavenumber``. ``stable`` means that it is negative. With ``continuum``, the state is one of a family.
+    """
+
+    state: Mapping[str, float]
+    stable: bool
+    growth_rate: float
+    wavenumber: float
+    continuum: bool
+    error: float
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Equilibria(Result):
+    """The result of ``equilibria``."""
+
+    equilibria: tuple[Equilibrium, ...]
+
+    def table(self) -> dict[str, Any]:
+        columns = {name: [item.state[name] for item in self.equilibria] for name in self.model.species}
+        return columns | {key: [getattr(item, key) for item in self.equilibria] for key in ("stable", "growth_rate")}
+
+    def _draw(self, axes: list[Any]) -> None:
+        from waves.output.dispersion_figures import draw_growth
+
+        draw_growth(self, axes[0])
+
+
+def equilibria(model: Model | str | Path) -> Equilibria:
+    """Find every nonnegative constant state, and how fast its worst perturbation grows."""
+    model = as_model(model)
+    states = constant_states(model._system)
+    found = [describe(model, state) for state in states]
+    notes = []
+    for state, item in zip(states, found, strict=True):
+        if item.continuum:
+            notes.append(f"{model._describe(state)} is one of a continuum of states; others may differ in stability.")
+        elif item.growth_rate == 0:
+            notes.append(f"{model._describe(state)} is neutral: the linearization does not decide its stability.")
+        elif np.isnan(item.growth_rate):
+            notes.append(f"The equations have no derivative at {model._describe(state)}, so it has no growth rate.")
+    return Equilibria(model=model, equilibria=tuple(found), notes=tuple(notes))
+
+
+def describe(model: Model, state: Array) -> Equilibrium:
+    system = model._system
+    linear = Linearization.at(system, state)
+    rate, wavenumber = growth.peak(linear) if linear.finite else (np.nan, np.nan)
+    return Equilibrium(
+        state=model._state(state),
+        stable=rate < 0,
+        growth_rate=rate,
+        wavenumber=wavenumber,
+        continuum=on_continuum(system, state),
+        error=polished(system, state)[1].max(),
+    )

@@ -1,0 +1,151 @@
+"""A model's structure bound to numbers: what the solvers work on."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.errors import InputError
+from waves.language.declaration import Declaration
+from waves.language.expression import Node, evaluate, labels, walk
+from waves.operators import KERNELS, OPERATORS, Delay, Operator
+from waves.operators.stencil import Stencil
+
+
+@dataclass(frozen=True)
+class Link:
+    """sign * operator, applied to an argument at time t - lag. ``source`` is the field that the argument is, if any."""
+
+    operator: Operator
+    lag: float
+    sign: float
+    source: int | None
+
+    def symbol(self, z: Array) -> Array:
+        """The factor for exp(z x), without that of the lag."""
+        return self.sign * self.operator.symbol(z)
+
+    def stencil(self, nodes: Array, speed: float, order: int, exponent: float = 0.0) -> Stencil:
+        """The matrix in the frame xi = x + speed t, where the lag is a shift by -speed * lag."""
+        start, weights = self.operator.fitted(exponent).stencil(nodes, nodes - speed * self.lag, order)
+        return Stencil(start, weights if self.sign == 1 else -weights)
+
+    def weights(self, spacing: float, order: int, offset: float = 0.0, exponent: float = 0.0) -> tuple[int, Array]:
+        """The stencil on a uniform grid; see ``Operator.weights``."""
+        first, weights = self.operator.fitted(exponent).weights(spacing, order, offset)
+        return first, self.sign * weights
+
+
+class System:
+    """The equations for one set of parameter values. Arrays of states have shape (species, points)."""
+
+    def __init__(self, declaration: Declaration, parameters: Mapping[str, float], mirrored: bool) -> None:
+        self.structure = structure = declaration.structure
+        self.size, self.space, self.parameters = structure.size, declaration.space, parameters
+        self.kernels = structure.kernels
+        _require_possible(declaration, parameters)
+        self.constants = np.array([*evaluate(structure.constants, parameters), 0.0], dtype=float)
+        self.links: list[Link] = []
+        for form in structure.links:
+            setting, lag = map(float, evaluate([form.setting, form.lag], parameters))
+            identity = form.name == "delay" or (form.name in KERNELS and setting == 0)
+            operator = Delay(self.space) if identity else (OPERATORS | KERNELS)[form.name](self.space, setting)
+            sign, operator = operator.mirrored() if mirrored else (1.0, operator)
+            self.links.append(Link(operator, lag, sign, form.source))
+        self.rows = self.size + len(self.links)
+        #: The total delay of each term of the linearization.
+        self.path_lags = [sum(self.links[k].lag for k in path.links) for path in structure.paths]
+        _require_forward_diffusion(declaration, self)
+
+    def evaluate(
+        self, fields: Array, apply: Callable[[int, Array, Array], object], out: Array, base: Array | None = None
+    ) -> None:
+        """Fill the links' rows of ``fields`` and put the rates into the first rows of ``out``.
+
+        ``apply(k, argument, result)`` applies the operator of link k. With ``base``, the fields and the rates are
+        changes from those of that state.
+        """
+        for index, stage in enumerate(self.structure.stages):
+            if stage.rows and base is None:
+                self.kernels.values(fields, self.constants, out, index)
+            elif stage.rows and base is not None:
+                self.kernels.changes(base, fields, self.constants, out, index)
+            for k in stage.links:
+                source = self.links[k].source
+                apply(k, out[self.size + k] if source is None else fields[source], fields[self.size + k])
+
+    def uniform(self, states: Array) -> tuple[Array, Array]:
+        """The fields and the rates of states that are constant in space and time."""
+        fields, out = np.empty((2, self.rows, states.shape[1]))
+        fields[: self.size] = states
+        self.evaluate(fields, lambda k, value, result: np.multiply(value, self.links[k].operator.mass, out=result), out)
+        return fields, out[: self.size]
+
+    def slopes(self, fields: Array) -> Array:
+        """The partial derivatives at each point, in the order of ``Structure.partials``."""
+        out = np.empty((len(self.structure.partials), fields.shape[1]))
+        self.kernels.slopes(fields, self.constants, out)
+        return out
+
+    def jacobians(self, fields: Array) -> Array:
+        """The Jacobian of the rates with respect to a constant state, of shape (points, species, species)."""
+        slopes = self.slopes(fields)
+        result = np.zeros((fields.shape[1], self.size, self.size))
+        for path in self.structure.paths:
+            if all(self.links[k].operator.mass for k in path.links):
+                result[:, path.row, path.column] += slopes[list(path.slopes)].prod(axis=0)
+        return result
+
+    def reach(self, speed: float, exponent: float = 0.0) -> float:
+        """How far along xi the rate at one point looks."""
+        spans = [link.operator.fitted(exponent).reach() + abs(speed) * link.lag for link in self.links]
+        return max((sum(spans[k] for k in path.links) for path in self.structure.paths), default=0.0)
+
+
+def _culprits(formula: Node, parameters: Mapping[str, float]) -> str:
+    names = labels([formula], "name")
+    return " with " + ", ".join(f"{name} = {parameters[name]:g}" for name in names) if names else ""
+
+
+def _require_possible(declaration: Declaration, parameters: Mapping[str, float]) -> None:
+    """Refuse a formula of parameters that is not finite, and a setting that its operator cannot take."""
+    nodes, places = walk(declaration.equations), declaration.scope.places
+    operators = [item for item in nodes if item.kind == "apply"]
+    for item in operators:
+        if any(labels([setting], "apply") for setting in item.args[1:]):
+            raise places[item].error("an operator cannot stand in the setting of another.")
+    inert = {arg for item in nodes if item.varies for arg in item.args if not arg.varies}
+    fixed = [item for item in nodes if item in inert or (not item.varies and item in declaration.equations)]
+    fixed = [item for item in fixed if item.kind in ("name", "number") or not labels([item], "apply")]
+    values = dict(zip(fixed, evaluate(fixed, parameters), strict=True))
+    for item, value in values.items():
+        if not np.isfinite(value):
+            raise places[item].error(f"this comes out as {value}{_culprits(item, parameters)}; it must be finite.")
+    for item in nodes:
+        if item.kind == "div" and values.get(item.args[1]) == 0:
+            raise places[item].error(f"this divides by zero{_culprits(item.args[1], parameters)}.")
+    for item in operators:
+        if len(item.args) > 1 and item.args[1] in values:
+            value = float(values[item.args[1]])
+            if objection := (OPERATORS | KERNELS)[item.label](declaration.space, value).objection():
+                raise places[item].error(f"{objection}; it is {value:g}{_culprits(item.args[1], parameters)}.")
+
+
+def _require_forward_diffusion(declaration: Declaration, system: System) -> None:
+    """Refuse a negative coefficient of a species' own Laplacian, unless a higher derivative makes up for it."""
+    structure = system.structure
+    formulas = list(structure.exact_partials.values())
+    higher = {path.row for path in structure.paths if sum(system.links[k].operator.diffusive for k in path.links) > 1}
+    totals: dict[int, list[Node]] = {}
+    for path in structure.paths:
+        if path.row == path.column and path.row not in higher and len(path.links) == 1:
+            link = system.links[path.links[0]]
+            if link.operator.diffusive and link.source is not None and not link.lag:
+                totals.setdefault(path.row, []).append(formulas[path.slopes[0]])
+    for row, terms in totals.items():
+        if not any(term.varies for term in terms) and (total := sum(evaluate(terms, system.parameters))) < 0:
+            raise InputError(
+                f"The diffusion coefficient of {declaration.species[row]} is negative: {total:g}"
+                f"{_culprits(terms[0], system.parameters)}. Make it zero or positive."
+            )
