@@ -1,15 +1,18 @@
 """What all results share: they are immutable, and they turn into JSON, tables, files and figures."""
 
 import dataclasses
+import html
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
+from pathlib import Path
+from typing import Any, ClassVar
 
 import numpy as np
 
 from waves.frozen import FrozenDict
 from waves.model import Model
+from waves.output import summary
 
 
 def bulk(**options: Any) -> Any:
@@ -45,7 +48,12 @@ def plain(value: Any) -> Any:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Record:
-    """Named values, which cannot be changed."""
+    """Named values, which cannot be changed. Saved files refer to a record by its class name."""
+
+    _kinds: ClassVar[dict[str, type["Record"]]] = {}
+
+    def __init_subclass__(cls) -> None:
+        Record._kinds[cls.__name__] = cls
 
     def __post_init__(self) -> None:
         for item in dataclasses.fields(self):
@@ -76,6 +84,22 @@ class Result(Record):
         axes = axes_for(ax, self._panels(single=ax is not None and np.ndim(ax) == 0))
         self._draw(axes)
         return axes[0].figure
+
+    def save(self, path: str | Path) -> None:
+        """Write the result as .csv, .json, .mat or .npz, by the name's ending. ``waves.load`` reopens a .npz file."""
+        from waves.output import archive, files, tabular
+
+        writers = tabular.write_csv, tabular.write_json, tabular.write_matlab, archive.write_archive
+        file = files.require_writable(path, files.DATA_FORMATS)
+        with files.atomic(file) as stream:
+            writers[files.DATA_FORMATS.index(file.suffix.lower())](self, stream)
+
+    def _sections(self) -> list[summary.Section]:
+        return summary.sections(self.to_dict())
+
+    def _repr_html_(self) -> str:
+        title = html.escape(f"{type(self).__name__} of {self.model.name}")
+        return f"<p><b>{title}</b></p>{summary.as_html(self._sections(), self.notes)}"
 
     def _panels(self, single: bool) -> int:
         return 1

@@ -1,0 +1,5 @@
+"""The ``waves`` command."""
+
+from waves_cli.main import main
+
+__all__ = ["main"]

@@ -151,5 +151,5 @@ class Linearization:
                 rate = self.rate or 1.0
                 factor = 1.0 if term.row == term.column else max(back, default=0.0) / rate
                 lengths.append((abs(term.coefficient) * factor / rate) ** (1 / degree))
-            lengths += [link.operator.reach() / 8 for link in term.links]
+            lengths += [link.operator.reach() / 8 for link in term.links if link.operator.mass]
         return np.array(sorted(length for length in lengths if length > 0))

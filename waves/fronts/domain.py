@@ -12,6 +12,8 @@ from waves.fronts.tails import FlatTail, PowerTail
 
 # A grid is accepted while it is at most this many times rougher than the target.
 _SLACK = 5.0
+# Grids of more nodes than this are worth coarsening, and wakes of more nodes are taken to oscillate.
+_LARGE_GRID, _LONG_WAKE = 300, 240
 # The smallest deviation whose relative accuracy survives the arithmetic.
 _UNDERFLOW = 1e-290
 
@@ -35,12 +37,17 @@ class Accuracy:
 
 #: Enough to find the wave: low order is cheap, and forgiving of a poor guess.
 ROUGH = Accuracy(4, 0.03, 1e-5)
+#: The same for a tail that is followed over hundreds of e-folds, along which errors in its exponent add up.
+CAREFUL = Accuracy(10, 3e-4, 1e-5)
 
 
 def roughness(front: Front) -> Array:
     """The roughness at each node of the grid. At its ends the closure's own mismatch would dominate."""
     order = front.frame.order
     result = mesh.roughness(front.nodes, front.values, front.scales, order)[front.first :]
+    for lift in front.tail.lifts:
+        # The stencils act on the true exponential, however flat the stored values are.
+        result = np.maximum(result, (lift(front.grid) > 1e-3) * (lift.exponent * mesh.spacings(front.grid)) ** order)
     margin = min(order + 2, len(result) // 4)
     result[:margin], result[-margin:] = result[margin], result[-margin - 1]
     return result
@@ -64,16 +71,22 @@ def left_end(front: Front, cutoff: float) -> float:
         short = np.interp(0.75 * grid[0] + 0.25 * position, grid, deviation) > cutoff
         return position - (1.6 if short else 1.0) * (position - grid[0])
     level = deviation[: front.frame.order].max() * np.exp(-front.tail.flattest * (grid[front.frame.order] - grid[0]))
-    if level <= 3 * cutoff:
-        return float(grid[0])
-    left = grid[0] - max(np.log(level / cutoff), 1.0) / front.tail.flattest
-    lost = np.abs(front.tail.values(front.unknowns, np.array([left])))[front.problem.invaders] < _UNDERFLOW
-    if lost.any():
+    left = grid[0] - (max(np.log(level / cutoff), 1.0) / front.tail.flattest if level > 3 * cutoff else 0.0)
+    if len(front.problem.edge.growing) > 1 and not _representable(front, left):
         raise ConvergenceError(
             "The invaders' tails decay at rates too far apart: where the flatter one is negligible, the steeper one "
             "is below the range of floating point. Try a larger --tol, or one species at a time with --behind."
         )
     return float(left)
+
+
+def _representable(front: Front, left: float) -> bool:
+    """Whether no invader underflows by ``left``, and no lifted one is stored large enough to act on the others."""
+    for lift in front.tail.lifts:
+        rows = [i for i in lift.fields if i < len(front.values)]
+        if (np.abs(front.values[rows][:, lift(front.nodes) > 1e-12]) > 1e-30 * front.sizes[rows, None]).any():
+            return False
+    return bool((np.abs(front.tail.values(front.unknowns, np.array([left])))[front.problem.invaders] > _UNDERFLOW).all())
 
 
 def right_end(front: Front, cutoff: float) -> float:
@@ -89,18 +102,30 @@ def adapted(front: Front, accuracy: Accuracy, extend_right: bool = True) -> Fron
     rough = roughness(front) / accuracy.roughness
     left = left_end(front, accuracy.cutoff)
     right = right_end(front, accuracy.cutoff) if extend_right else front.grid[-1]
-    if rough.max() <= _SLACK and left >= front.grid[0] - 1e-9 * abs(left) and right == front.grid[-1]:
-        return None
     factor = np.clip(np.maximum(rough, 1e-30) ** (-1 / accuracy.order), 0.25, 2.0)
+    wasteful = len(factor) > _LARGE_GRID and np.mean(1 / factor) < 0.55 and accuracy is ROUGH
+    if rough.max() <= _SLACK and left >= front.grid[0] and right == front.grid[-1] and not wasteful:
+        return None
+    last = front.first + len(rough) - 1 - int(np.argmax(rough[::-1] > _SLACK))
+    if rough.max() > _SLACK and last - front.middle > _LONG_WAKE:
+        # A coarse grid damps an oscillating wake and so hides how far it reaches: carry the spacing on.
+        spacing = mesh.spacings(front.grid)
+        wanted = (spacing * factor)[last - front.first - _LONG_WAKE // 4 : last - front.first].min()
+        onward = front.grid[last - front.first - _LONG_WAKE // 4], 1.3 * front.nodes[last] - 0.3 * front.position
+        within = (front.grid >= onward[0]) & (front.grid <= onward[1])
+        factor = np.where(within, np.minimum(factor, wanted / spacing), factor)
     return regridded(front, factor, left, right, accuracy.order)
 
 
-def regridded(front: Front, factor: Array | float, left: float, right: float, order: int, grading: float = mesh.GRADING) -> Front:
+def regridded(front: Front, factor: Array | float, left: float, right: float, order: int, finer: float = 1.0) -> Front:
     """The front on [left, right], with its spacing multiplied by ``factor``."""
     points, spacing = front.grid, mesh.spacings(front.grid) * factor
+    grading = mesh.gradings(front.speed, finer)
     if left < points[0] and not front.tail.flattest:
         # Without an exponential tail to resolve, cells grow with the distance.
-        growth = min(grading, spacing[0] / (front.position - points[0])) if isinstance(front.tail, PowerTail) else grading
+        growth = grading[0]
+        if isinstance(front.tail, PowerTail):
+            growth = min(growth, spacing[0] / (front.position - points[0]))
         points, spacing = np.append(left, points), np.append(spacing[0] + growth * (points[0] - left), spacing)
     if isinstance(front.tail, PowerTail):
         front = _refitted(front)

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waves.arrays import Array
+from waves.fronts.lift import Lift
 from waves.kernels.cache import vectorized
 from waves.operators.stencil import Stencil, derivative
 from waves.system import System
@@ -27,7 +28,16 @@ class Coupling(NamedTuple):
 class Frame:
     """Arrays have shape (species, nodes). ``exponent`` is the steepest tail that kernels must treat exactly."""
 
-    def __init__(self, system: System, ahead: Array, nodes: Array, order: int, exponent: float = 0.0) -> None:
+    def __init__(
+        self,
+        system: System,
+        ahead: Array,
+        nodes: Array,
+        order: int,
+        exponent: float = 0.0,
+        lifts: tuple[Lift, ...] = (),
+    ) -> None:
+        self._lifts = {field: lift for lift in lifts for field in lift.fields}
         self.system, self.nodes, self.order, self.exponent = system, nodes, order, exponent
         self.base = np.repeat(system.uniform(ahead[:, None])[0], len(nodes), axis=1)
         self.fields, self._out = np.zeros((2, *self.base.shape))
@@ -44,33 +54,39 @@ class Frame:
         known, self._stencils = self._stencils, {}
         bias = 1 if speed >= 0 else -1
         self.slope = self._stencils[bias] = known.get(bias) or derivative(self.nodes, self.nodes, 1, self.order, bias)
+        self._slopes = [self._acting_on(i, self.slope) for i in range(self.system.size)]
         self.links = []
-        for link in self.system.links:
+        for field, link in enumerate(self.system.links, self.system.size):
             key = link.operator, link.sign, link.lag * speed
             stencil = self._stencils.get(key) or known.get(key)
             self._stencils[key] = stencil or link.stencil(self.nodes, speed, self.order, self.exponent)
-            self.links.append(self._stencils[key])
+            self.links.append(self._acting_on(field, self._stencils[key]))
         self._speed = speed
+
+    def _acting_on(self, field: int, stencil: Stencil) -> Stencil:
+        return self._lifts[field].conjugated(stencil, self.nodes) if field in self._lifts else stencil
+
+    def _apply(self, k: int, argument: Array, result: Array) -> None:
+        if self.system.size + k in self._lifts:
+            result[:] = self.links[k] @ argument[None]
+        else:
+            _apply(*self.links[k], self.system.links[k].operator.mass, argument, result)
 
     def residual(self, values: Array, speed: float) -> Array:
         self._move(speed)
-        size, links = self.system.size, self.system.links
-        self.fields[:size] = values
-        self.system.evaluate(
-            self.fields,
-            lambda k, argument, result: _apply(*self.links[k], links[k].operator.mass, argument, result),
-            self._out,
-            self.base,
-        )
+        self.fields[: len(values)] = values
+        self.system.evaluate(self.fields, self._apply, self._out, self.base)
         result = np.empty_like(values)
         _advect(*self.slope, speed, self.fields, self._out, result)
+        for i in self._lifts.keys() & range(len(values)):
+            result[i] = self._out[i] - speed * (self._slopes[i] @ values[i : i + 1])
         return result
 
     def couplings(self, values: Array, speed: float) -> list[Coupling]:
         """The Jacobian of the residual, term by term."""
         self.residual(values, speed)
         slopes = self.system.slopes(self.base + self.fields)
-        terms = [Coupling(i, i, -speed * self.ones, self.slope, self.ones, 0.0) for i in range(self.system.size)]
+        terms = [Coupling(i, i, -speed * self.ones, slope, self.ones, 0.0) for i, slope in enumerate(self._slopes)]
         for path, lag in zip(self.system.structure.paths, self.system.path_lags, strict=True):
             stencil = self.links[path.links[0]] if path.links else self.identity
             for link, slope in zip(path.links[1:], path.slopes[1:], strict=False):

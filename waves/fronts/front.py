@@ -33,7 +33,7 @@ class Front:
             reach = 1.1 * system.reach(tail.speed(unknowns), tail.steepest)
             first = int(reach / spacing) + max(len(system.structure.stages) - 1, 1) * (order // 2 + 2)
         nodes = np.concatenate([grid[0] - spacing * np.arange(first, 0, -1), grid])
-        frame = Frame(system, problem.ahead, nodes, order, tail.steepest)
+        frame = Frame(system, problem.ahead, nodes, order, tail.steepest, tail.lifts)
         padded = np.hstack([np.zeros((len(values), first)), values])
         return cls(problem, frame, first, padded, tail, unknowns).updated(padded, unknowns)
 

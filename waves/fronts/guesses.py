@@ -26,17 +26,17 @@ def _log_height(mode: Mode, xi: Array) -> Array:
     """The logarithm of a mode over its size: the tail itself ahead, and a plain exponential behind."""
     x = xi - mode.origin
     if np.isinf(mode.fast):
-        return mode.slow * x
-    return mode.slow * x + np.log1p(-np.expm1(mode.gap * np.minimum(x, 0)) * mode.slow / mode.gap)
+        return mode.logarithm(xi)
+    return mode.logarithm(xi) + np.log1p(-np.expm1(mode.gap * np.minimum(x, 0)) * mode.slow / mode.gap)
 
 
 def _grid(problem: Problem, tail: SlowTail, speed: float) -> Array:
     depth = -np.log(ROUGH.cutoff) + 3
     left = min(mode.origin - depth / mode.slow for mode in tail.modes)
     points = np.unique([left, *(mode.origin + k / mode.slow for mode in tail.modes for k in (4.0, 4.1))])
-    spacing = [min([0.4 / m.slow for m in tail.modes if x <= m.origin + 4 / m.slow] or [0.4 / tail.flattest]) for x in points]
+    spacing = [0.4 / max(m.slow if x <= m.origin + 4 / m.slow else tail.flattest for m in tail.modes) for x in points]
     right = points[-1] + max(_wake_length(problem, speed), 30 / tail.flattest)
-    return mesh.graded(points, np.array(spacing), left, right)
+    return mesh.graded(points, np.array(spacing), left, right, mesh.gradings(speed))
 
 
 def logistic(problem: Problem, speed: float, amplitudes: Mapping[int, float]) -> Front:
@@ -70,7 +70,8 @@ def kinetic(problem: Problem, speed: float, amplitudes: Mapping[int, float]) -> 
     coarse = _grid(problem, tail, speed)
     points = np.union1d(coarse, along[:-1])
     fine = np.interp(points, along[:-1], 3 * np.diff(along), left=np.inf, right=np.inf) if len(along) > 2 else np.inf
-    grid = mesh.graded(points, np.minimum(np.interp(points, coarse, mesh.spacings(coarse)), np.maximum(fine, 0.1 / mode.slow)), coarse[0], max(coarse[-1], along[-1]))
+    spacing = np.minimum(np.interp(points, coarse, mesh.spacings(coarse)), np.maximum(fine, 0.1 / mode.slow))
+    grid = mesh.graded(points, spacing, coarse[0], max(coarse[-1], along[-1]), mesh.gradings(speed))
     fading = np.exp(_log_height(mode, np.minimum(grid, start)) - level)
     values = fading * np.array([np.interp(grid, along, row) for row in states[:, joint:]])
     return Front.on(problem, grid, values, tail, tail.start(), ROUGH.order)
@@ -84,7 +85,7 @@ def steep(problem: Problem, speed: float) -> Front:
     left = -20 * max(longest, 1 / min(exponents, default=np.inf))
     points = np.array([-25 * width if exponents else -6 * width, 6 * width])
     unit = longest * problem.rate
-    grid = mesh.graded(points, np.full(2, 0.35 * width), left, _wake_length(problem, max(speed, unit)))
+    grid = mesh.graded(points, np.full(2, 0.35 * width), left, _wake_length(problem, max(speed, unit)), mesh.gradings(speed))
     values = np.multiply.outer(problem.step, _sigmoid(grid / width))
     passing = problem.invaders & (problem.step == 0)
     values[passing] = np.multiply.outer(0.3 * problem.sizes(values)[passing], _sigmoid(grid / width) * _sigmoid(-grid / width / 3))

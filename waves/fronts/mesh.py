@@ -7,17 +7,23 @@ from waves.arrays import Array
 from waves.errors import ConvergenceError
 from waves.kernels.cache import compiled
 
-# Neighboring cells differ by at most this share. High-order differences lose stability on rougher grids.
-GRADING = 0.1
+# Along the flow through the frame, a cell may be this much longer or shorter than the one before. Upwind differences
+# of order 10 lose their damping where cells shrink by 7 percent.
+_GROWING, _SHRINKING = 0.1, 0.045
 
 
-def graded(points: Array, spacing: Array, left: float, right: float, grading: float = GRADING) -> Array:
+def gradings(speed: float, finer: float = 1.0) -> tuple[float, float]:
+    """By what share cells may grow from one to the next, leftward and rightward."""
+    return (_SHRINKING / finer, _GROWING / finer) if speed >= 0 else (_GROWING / finer, _SHRINKING / finer)
+
+
+def graded(points: Array, spacing: Array, left: float, right: float, grading: tuple[float, float]) -> Array:
     """Nodes from ``left`` to ``right``, nowhere farther apart than ``spacing`` asks at ``points``."""
     inside = (points > left) & (points < right)
     x = np.concatenate([[left], points[inside], [right]])
-    ends = np.interp([left, right], points, spacing) + grading * np.array([0, max(right - points[-1], 0)])
+    ends = np.interp([left, right], points, spacing) + grading[1] * np.array([0, max(right - points[-1], 0)])
     h = np.minimum(np.concatenate([ends[:1], spacing[inside], ends[1:]]), (right - left) / 24)
-    nodes = _march(x, h, grading, limits.PROFILE_POINTS)
+    nodes = _march(x, h, *grading, limits.PROFILE_POINTS)
     if len(nodes) >= limits.PROFILE_POINTS:
         raise ConvergenceError(
             f"The wave needs more than the limit of {limits.PROFILE_POINTS:,} grid points: it has a sharp corner or a "
@@ -32,11 +38,11 @@ def spacings(nodes: Array) -> Array:
 
 
 @compiled
-def _march(x: Array, h: Array, grading: float, most: int) -> Array:
+def _march(x: Array, h: Array, leftward: float, rightward: float, most: int) -> Array:
     for j in range(1, len(x)):
-        h[j] = min(h[j], h[j - 1] + grading * (x[j] - x[j - 1]))
+        h[j] = min(h[j], h[j - 1] + rightward * (x[j] - x[j - 1]))
     for j in range(len(x) - 2, -1, -1):
-        h[j] = min(h[j], h[j + 1] + grading * (x[j + 1] - x[j]))
+        h[j] = min(h[j], h[j + 1] + leftward * (x[j + 1] - x[j]))
     # Walking from the finest point outward keeps its position exact on a domain of any length.
     finest = 0
     for j in range(len(x)):

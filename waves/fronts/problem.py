@@ -111,7 +111,9 @@ class Problem:
         if not self.wake.finite:
             return self.rate
         rates = np.abs(np.linalg.eigvals(self.wake.parts(np.zeros(1))[0].sum(axis=0)).real)
-        return float(rates[rates > 1e-9 * self.rate].min(initial=self.rate))
+        # A delayed term slows every response by about its rate times its delay.
+        inertia = sum(abs(term.coefficient) * term.lag for term in self.wake.terms if term.row == term.column)
+        return float(rates[rates > 1e-9 * self.rate].min(initial=self.rate)) / (1 + inertia)
 
     def sizes(self, values: Array) -> Array:
         """How much each species varies. One that does not yet gets the size of its response to the others."""

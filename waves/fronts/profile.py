@@ -16,7 +16,7 @@ from waves.fronts.existence import wave_at
 from waves.fronts.problem import Problem
 from waves.fronts.refinement import Wave
 from waves.fronts.speed import settled_state, wake_notes
-from waves.fronts.tails import SlowTail
+from waves.fronts.tails import FastTail, FlatTail
 from waves.language.source import Text
 from waves.model import Model, Values, as_model
 from waves.results import Result, bulk
@@ -40,6 +40,8 @@ class Profile(Result):
     errors: Mapping[str, float]
     speed_error: float
     tail_exponents: Mapping[str, float]
+    #: Whether this is the steepest front (pushed, bistable or a pulse), which perturbations displace for good.
+    steep: bool
     method: str = "newton"
     _curve: Curve = bulk()
 
@@ -137,8 +139,9 @@ def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, An
             notes.append(f"{name} goes negative, down to {start + row.min():.6g}: if it is a density, this is no wave of it.")
     if wave.front is None:
         notes.append("The front is pinned: it exists on the sites alone, and between them takes the nearest one's value.")
+    steep = wave.front is not None and isinstance(wave.front.tail, FlatTail | FastTail)
     exponents = {
-        model.species[member]: item.exponents(wave.speed)[0 if wave.front and isinstance(wave.front.tail, SlowTail) else 1]
+        model.species[member]: item.exponents(wave.speed)[steep]
         for item in problem.edge.growing
         for member in item.block.members
     }
@@ -154,6 +157,7 @@ def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, An
         "errors": model._state(wave.errors),
         "speed_error": wave.speed_error,
         "tail_exponents": exponents,
+        "steep": steep,
         "notes": notes,
         "_curve": wave.curve,
     }

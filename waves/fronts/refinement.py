@@ -6,7 +6,7 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.errors import ConvergenceError, NoWaveError
-from waves.fronts import domain, mesh, newton
+from waves.fronts import domain, newton
 from waves.fronts.curve import Curve
 from waves.fronts.domain import Accuracy
 from waves.fronts.front import Front
@@ -105,4 +105,4 @@ def _finer(front: Front, order: int) -> Front:
     stretch = 1.0 if isinstance(front.tail, PowerTail) else 0.12
     left = front.grid[0] - stretch * (front.position - front.grid[0])
     right = front.grid[-1] + 0.2 * (front.grid[-1] - front.position)
-    return domain.regridded(front, 1 / _FINER, left, right, order, mesh.GRADING / _FINER)
+    return domain.regridded(front, 1 / _FINER, left, right, order, _FINER)

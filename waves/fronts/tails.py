@@ -14,10 +14,13 @@ import numpy as np
 from waves.arrays import Array
 from waves.dispersion.edge import LeadingEdge
 from waves.dispersion.spreading import Spreading
+from waves.fronts.lift import Lift, proportional_fields
 from waves.fronts.problem import Problem
 
 # Two exponents closer than this, relatively, are moved this far apart: the error is its square, round-off its inverse.
 _CONFLUENT = 2e-6
+# A tail this many times steeper than the flattest one may leave the range of floating point.
+_LIFTED = 8.0
 
 
 class Tail(ABC):
@@ -27,6 +30,7 @@ class Tail(ABC):
     flattest: float = 0.0
     #: Small values count on their own scale down to this share of the species' size.
     floor: float = 0.0
+    lifts: tuple[Lift, ...] = ()
 
     @abstractmethod
     def speed(self, unknowns: Array) -> float: ...
@@ -70,6 +74,15 @@ class Mode(NamedTuple):
     slow_vector: Array
     fast_vector: Array
     origin: float
+    lifted: frozenset[int] = frozenset()
+
+    @property
+    def lift(self) -> Lift:
+        return Lift(self.lifted, self.slow, self.origin)
+
+    def logarithm(self, xi: Array) -> Array:
+        """The logarithm of the slow exponential, as it is stored."""
+        return self.slow * (xi - self.origin) + (self.lift(xi) if self.lifted else 0.0)
 
     @property
     def gap(self) -> float:
@@ -78,13 +91,14 @@ class Mode(NamedTuple):
     def basis(self, xi: Array) -> tuple[Array, Array]:
         """A solution that decays like the slow mode, and the fast mode. Both stay distinct as the gap closes."""
         with np.errstate(over="ignore", invalid="ignore"):
-            slow = np.multiply.outer(self.slow_vector, np.exp(self.slow * (xi - self.origin)))
+            logarithm = self.logarithm(xi)
+            slow = np.multiply.outer(self.slow_vector, np.exp(logarithm))
             if np.isinf(self.fast):
                 return slow, slow
-            fast = np.multiply.outer(self.fast_vector, np.exp(self.fast * (xi - self.origin)))
+            steeper = np.exp(logarithm + self.gap * (xi - self.origin))
             spread = -np.expm1(self.gap * (xi - self.origin)) * slow
-            tilt = (self.slow_vector - self.fast_vector)[:, None] * np.exp(self.fast * (xi - self.origin))
-            return (spread + tilt) * (1 + self.slow / self.gap), fast
+            tilt = (self.slow_vector - self.fast_vector)[:, None] * steeper
+            return (spread + tilt) * (1 + self.slow / self.gap), np.multiply.outer(self.fast_vector, steeper)
 
 
 class SlowTail(Tail):
@@ -99,6 +113,7 @@ class SlowTail(Tail):
         self.matched = tuple(mode.lead for mode in modes if np.isfinite(mode.fast))
         self.steepest = max(mode.fast if np.isfinite(mode.fast) else mode.slow for mode in modes)
         self.flattest = min(mode.slow for mode in modes)
+        self.lifts = tuple(mode.lift for mode in modes if mode.lifted)
         self._last: tuple[Array, list[tuple[Array, Array]]] | None = None
 
     @classmethod
@@ -123,7 +138,10 @@ class SlowTail(Tail):
             true_gap = exponents[len(modes)][1] - exponents[len(modes)][0]
             multiple = 1.0 if np.isinf(fast) else slow if critical else 1 + slow / true_gap
             origin = np.log(sizes[lead] * multiple / amplitudes.get(lead, 1.0)) / slow
-            modes.append(Mode(lead, slow, fast, slow_vector, fast_vector, origin))
+            lifted: frozenset[int] = frozenset()
+            if slow > _LIFTED * flattest and not problem.ahead[list(item.block.members)].any():
+                lifted = proportional_fields(problem.system, item.block.members)
+            modes.append(Mode(lead, slow, fast, slow_vector, fast_vector, origin, lifted))
         return cls(speed, [mode._replace(origin=mode.origin - modes[0].origin + center) for mode in modes])
 
     def start(self) -> Array:
@@ -191,4 +209,4 @@ class PowerTail(Tail):
         return unknowns[0] * np.multiply.outer(self.vector, distance**-self.power)
 
     def probes(self, unknowns: Array, edge: float) -> Array:
-        return 1e-7 * (np.abs(unknowns) + 1e-9)
+        return 1e-2 * (np.abs(unknowns) + 1e-9)

@@ -197,8 +197,8 @@ class _Search:
             return True
         low, high = sorted([a.values[0], b.values[0]])
         margin = 1e-6 * (high - low)
-        inside = sum(low + margin < state.values[0] < high - margin for state in self.states)
-        return inside >= 1 if between else inside == 0
+        inside = [state for state in self.states if low + margin < state.values[0] < high - margin]
+        return len(inside) == between
 
     def ambiguous(self, pairs: list[tuple[State, State]], reason: str) -> None:
         def option(state: State) -> str:

@@ -1,0 +1,59 @@
+"""Figures of profiles."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.output.figures import GRAY, color, finish, groups_by_size, label, style
+
+if TYPE_CHECKING:
+    from waves.fronts.profile import Profile
+    from waves.schauder.result import SchauderProfile
+
+
+def _window(wave: "Profile") -> Array:
+    """Points over the stretch where the wave visibly changes, dense where its grid is."""
+    left, right = wave._curve.span(0.03 if wave._curve.algebraic else 2e-3)
+    left, right = left - 0.1 * (right - left), right + 0.1 * (right - left)
+    nodes = wave._curve.nodes[(wave._curve.nodes > left) & (wave._curve.nodes < right)]
+    points = np.union1d(np.linspace(left, right, 800), nodes)
+    return -points[::-1] if wave.model.direction == "right" else points
+
+
+def _coordinate(wave: "Profile") -> str:
+    return "ξ = x − ct" if wave.model.direction == "right" else "ξ = x + ct"
+
+
+def draw_profile(wave: "Profile", axes: list[Any]) -> None:
+    species, xi = wave.model.species, _window(wave)
+    values = dict(zip(species, wave(xi), strict=True))
+    groups = groups_by_size(wave.values)
+    for index, (ax, group) in enumerate(zip(axes, groups if len(axes) > 1 else [list(species)], strict=True)):
+        rescaled = len(axes) == 1 and len(groups) > 1
+        for name in group:
+            size = 10.0 ** np.floor(np.log10(np.abs(values[name]).max() or 1.0)) if rescaled else 1.0
+            text = label(name) + (f" / {size:g}" if size != 1 else "")
+            ax.plot(xi, values[name] / size, label=text, **style(species.index(name)))
+        title = f"{wave.model.name}, c = {wave.speed:.6g}" if index == 0 else ""
+        finish(ax, _coordinate(wave), ", ".join(map(label, group))[:40], title)
+
+
+def draw_bounds(wave: "SchauderProfile", axes: list[Any]) -> None:
+    """Each species between its first pair of bounds and two later ones, and the gap."""
+    xi = _window(wave)
+    xi = np.linspace(xi[0] - 0.3 * np.ptp(xi), xi[-1], 900)
+    later = [k for k, count in enumerate(wave.bounds_at) if 0.05 < wave.gaps[count] / wave.gaps[0]]
+    shown = sorted({0, max(later[-1] - 1, 0), later[-1]})
+    for index, (name, values) in enumerate(zip(wave.model.species, wave(xi), strict=True)):
+        ax = axes[min(index, len(axes) - 1)]
+        for depth, k in enumerate(shown):
+            upper, lower = (np.interp(xi, wave.bounds_xi, bound[k, index]) for bound in (wave.upper, wave.lower))
+            named = {"label": f"bounds after {wave.bounds_at[k]} steps"} if len(axes) > 1 else {}
+            ax.fill_between(xi, lower, upper, color=color(index), alpha=0.1 + 0.08 * depth, linewidth=0, **named)
+        ax.plot(xi, values, label=label(name), color=color(index), linewidth=1.6)
+        title = f"{wave.model.name}, c = {wave.speed:.6g}" if ax is axes[0] else ""
+        finish(ax, _coordinate(wave), label(name) if len(axes) > 1 else "density", title)
+    if len(axes) > 1:
+        axes[-1].semilogy(wave.gaps, color=GRAY)
+        finish(axes[-1], "iteration", "largest gap")

@@ -1,0 +1,112 @@
+"""Mixed quasimonotone reactions: each rate rises or falls with each other field throughout a box of states."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.system import System
+
+_SAMPLES = 2048
+
+
+def slope_ranges(system: System, low: Array, high: Array) -> tuple[Array, Array]:
+    """The least and the greatest of each partial derivative, at corners, edges and inner points of a box."""
+    rng = np.random.default_rng(0)
+    shares = np.clip(rng.uniform(-0.4, 1.4, (system.size, _SAMPLES)), 0, 1)
+    fields, out = np.empty((2, system.rows, _SAMPLES))
+    fields[: system.size] = low[:, None] + (high - low)[:, None] * shares
+
+    def elsewhere(k: int, argument: Array, result: Array) -> None:
+        """An average of values elsewhere is independent of the value here."""
+        result[:] = system.links[k].operator.mass * rng.permutation(argument)
+
+    system.evaluate(fields, elsewhere, out)
+    slopes = system.slopes(fields)
+    return slopes.min(axis=1), slopes.max(axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class SignPattern:
+    """How the outputs of a system depend on its fields, within a box.
+
+    ``signs[output, field]`` is 1, -1, 0, or NaN where the sign changes. ``damping[i]`` is the constant beta that makes
+    beta u_i + f_i rise with u_i. ``diffusion[i]`` is the coefficient of the species' own Laplacian.
+    """
+
+    system: System
+    signs: Array
+    damping: Array
+    diffusion: Array
+    #: Outputs that hold a derivative of any other kind, which preserves no order.
+    irregular: frozenset[int]
+
+    @classmethod
+    def within(cls, system: System, low: Array, high: Array) -> "SignPattern":
+        signs = np.zeros((system.rows, system.rows))
+        damping, diffusion, irregular = np.zeros(system.size), np.zeros(system.size), set()
+        for (row, k), least, most in zip(system.structure.partials, *slope_ranges(system, low, high), strict=True):
+            link = system.links[k - system.size] if k >= system.size else None
+            noise = 1e-12 * max(abs(least), abs(most))
+            signs[row, k] = 1 if least >= -noise else -1 if most <= noise else np.nan
+            if least == most == 0:
+                signs[row, k] = 0
+            elif row == k:
+                signs[row, k], damping[row] = 1, max(-least, 0.0)
+            elif link is not None and not link.operator.mass:
+                own = link.operator.diffusive and link.source == row and not link.lag and most == least > 0
+                if own:
+                    diffusion[row] += most
+                else:
+                    irregular.add(row)
+        return cls(system, signs, damping, diffusion, frozenset(irregular))
+
+    def field_name(self, species: tuple[str, ...], field: int) -> str:
+        """A species' name, or for a link that of the first species in it."""
+        while field >= len(species):
+            field = next(k for row, k in self.system.structure.partials if row == field)
+        return species[field]
+
+    def objection(self, species: tuple[str, ...]) -> str | None:
+        """Why the system is not mixed quasimonotone, if it is not."""
+        if self.irregular:
+            return f"the equation of {self.field_name(species, min(self.irregular))} has a derivative other than diffusion"
+        for row, k in np.argwhere(np.isnan(self.signs)):
+            return (
+                f"the rate of {self.field_name(species, row)} both rises and falls with "
+                f"{'other values of ' * int(k >= len(species))}{self.field_name(species, k)}"
+            )
+        return None
+
+
+class Bracket:
+    """Upper and lower bounds on the rates, from upper and lower bounds on the species at a number of points.
+
+    ``fields[0]`` holds the upper bounds and ``fields[1]`` the lower ones, as deviations from ``base``. An upper rate
+    takes the upper bound of each field that it rises with, and the lower bound of the others.
+    """
+
+    def __init__(self, pattern: SignPattern, base: Array, points: int) -> None:
+        self.system = system = pattern.system
+        self.base = system.uniform(base[:, None])[0][:, 0].copy()
+        self.fields = np.zeros((2, system.rows, points))
+        self.rates = np.zeros((2, system.size, points))
+        self._argument = np.empty(points)
+        falling = (pattern.signs < 0).astype(np.int64)
+        self._picks = np.array([(falling ^ side) * system.rows + np.arange(system.rows) for side in (0, 1)])
+
+    def update(self, apply: Callable[[int, Array, Array], object]) -> Array:
+        """The bounds on the rates. ``apply(k, argument, result)`` applies link k, and must preserve order."""
+        system, flat = self.system, self.fields.reshape(-1, self.fields.shape[2])
+        kernel, constants = system.kernels.mixed, system.constants
+        for row, link in enumerate(system.links, system.size):
+            for side in (0, 1):
+                if link.source is None:
+                    kernel(self.base, flat, self._picks[side, row], constants, self._argument, row)
+                argument = self._argument if link.source is None else self.fields[side, link.source]
+                apply(row - system.size, argument, self.fields[side, row])
+        for row in range(system.size):
+            for side in (0, 1):
+                kernel(self.base, flat, self._picks[side, row], constants, self.rates[side, row], row)
+        return self.rates

@@ -1,0 +1,3 @@
+from waves_cli import main
+
+main()
