@@ -135,7 +135,9 @@ def load_model(
         text = catalog.text(source)
     else:
         if catalog.looks_like_name(source):
-            raise InputError(f"No catalog model or file is named '{source}'. {suggestion(str(source), catalog.names())}")
+            raise InputError(
+                f"No catalog model or file is named '{source}'. {suggestion(str(source), catalog.names())}"
+            )
         data = read_bytes(source, limits.MODEL_BYTES)
         # Bytes of a legacy code page are harmless in a comment; anywhere else the reader points at them.
         text = data.decode(marked_encoding(data), errors="replace")

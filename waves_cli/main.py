@@ -13,6 +13,7 @@ _COMMANDS = {
     "equilibria": "wave_commands",
     "speed": "wave_commands",
     "profile": "wave_commands",
+    "spectrum": "stability_commands",
     "decay": "stability_commands",
 }
 _INTERRUPTED = 130

@@ -34,7 +34,9 @@ class Curve(Record):
         """The front with xi = 0 where the first species whose ends differ is halfway, or else at its peak."""
         nodes, values, order = front.nodes - _center(front), front.values, front.frame.order
         for lift in front.tail.lifts:
-            values = values * np.exp(-np.multiply.outer(np.isin(range(len(values)), list(lift.fields)), lift(front.nodes)))
+            values = values * np.exp(
+                -np.multiply.outer(np.isin(range(len(values)), list(lift.fields)), lift(front.nodes))
+            )
         algebraic = isinstance(front.tail, PowerTail)
         x = -np.log(-nodes[_MARGIN : _MARGIN + 2]) if algebraic else nodes[_MARGIN : _MARGIN + 2]
         with np.errstate(all="ignore"):

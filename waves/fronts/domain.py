@@ -86,7 +86,9 @@ def _representable(front: Front, left: float) -> bool:
         rows = [i for i in lift.fields if i < len(front.values)]
         if (np.abs(front.values[rows][:, lift(front.nodes) > 1e-12]) > 1e-30 * front.sizes[rows, None]).any():
             return False
-    return bool((np.abs(front.tail.values(front.unknowns, np.array([left])))[front.problem.invaders] > _UNDERFLOW).all())
+    return bool(
+        (np.abs(front.tail.values(front.unknowns, np.array([left])))[front.problem.invaders] > _UNDERFLOW).all()
+    )
 
 
 def right_end(front: Front, cutoff: float) -> float:

@@ -85,8 +85,12 @@ def steep(problem: Problem, speed: float) -> Front:
     left = -20 * max(longest, 1 / min(exponents, default=np.inf))
     points = np.array([-25 * width if exponents else -6 * width, 6 * width])
     unit = longest * problem.rate
-    grid = mesh.graded(points, np.full(2, 0.35 * width), left, _wake_length(problem, max(speed, unit)), mesh.gradings(speed))
+    grid = mesh.graded(
+        points, np.full(2, 0.35 * width), left, _wake_length(problem, max(speed, unit)), mesh.gradings(speed)
+    )
     values = np.multiply.outer(problem.step, _sigmoid(grid / width))
     passing = problem.invaders & (problem.step == 0)
-    values[passing] = np.multiply.outer(0.3 * problem.sizes(values)[passing], _sigmoid(grid / width) * _sigmoid(-grid / width / 3))
+    values[passing] = np.multiply.outer(
+        0.3 * problem.sizes(values)[passing], _sigmoid(grid / width) * _sigmoid(-grid / width / 3)
+    )
     return Front.on(problem, grid, values, FlatTail(len(values), unit), np.array([speed]), ROUGH.order)

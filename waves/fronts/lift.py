@@ -37,7 +37,8 @@ class Lift(NamedTuple):
 def proportional_fields(system: System, species: tuple[int, ...]) -> frozenset[int]:
     """The fields that vanish with these species, themselves included; none if something else feeds them."""
     samples = np.random.default_rng(0).uniform(0.2, 0.9, system.rows)
-    values = {**system.parameters, **{k: 0.0 if k in species else value for k, value in enumerate(samples)}}
+    values: dict[object, float] = {k: 0.0 if k in species else value for k, value in enumerate(samples)}
+    values.update(system.parameters.items())
     formulas = system.structure.formulas
     for k in range(system.size, system.rows):
         if evaluate([formulas[k]], values)[0] == 0:

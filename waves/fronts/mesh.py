@@ -81,7 +81,9 @@ def roughness(nodes: Array, values: Array, scales: Array, order: int) -> Array:
                 table[k] = values[i, j - half + k]
             for level in range(1, order + 1):
                 for k in range(order + 1 - level):
-                    table[k] = (table[k + 1] - table[k]) * level * h / (nodes[j - half + k + level] - nodes[j - half + k])
+                    table[k] = (
+                        (table[k + 1] - table[k]) * level * h / (nodes[j - half + k + level] - nodes[j - half + k])
+                    )
             size = abs(table[0]) / scales[i, j]
             # A derivative passes through zero here and there without the function being any smoother.
             for k in range(j - 1, j + 2):

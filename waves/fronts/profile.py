@@ -136,9 +136,13 @@ def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, An
     notes = wake_notes(problem)
     for name, start, end, row, error in zip(model.species, problem.ahead, behind, values, wave.errors, strict=True):
         if min(start, end) >= 0 and start + row.min() < -10 * error:
-            notes.append(f"{name} goes negative, down to {start + row.min():.6g}: if it is a density, this is no wave of it.")
+            notes.append(
+                f"{name} goes negative, down to {start + row.min():.6g}: if it is a density, this is no wave of it."
+            )
     if wave.front is None:
-        notes.append("The front is pinned: it exists on the sites alone, and between them takes the nearest one's value.")
+        notes.append(
+            "The front is pinned: it exists on the sites alone, and between them takes the nearest one's value."
+        )
     steep = wave.front is not None and isinstance(wave.front.tail, FlatTail | FastTail)
     exponents = {
         model.species[member]: item.exponents(wave.speed)[steep]

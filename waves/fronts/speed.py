@@ -110,9 +110,7 @@ def linear_only(problem: Problem) -> Selection:
         return Selection("linear", fastest.speed, fastest.error, reason=obstacle(problem) or "")
     if problem.invaders.any():
         return Selection("linear", 0.0, 0.0)
-    raise NoWaveError(
-        f"Nothing grows at {problem.model._describe(problem.ahead)}, so there is no linear speed. Ask for the speed itself."
-    )
+    raise NoWaveError(f"Nothing grows at {problem.model._describe(problem.ahead)}, so there is no linear speed.")
 
 
 def wake_notes(problem: Problem) -> list[str]:
@@ -121,7 +119,7 @@ def wake_notes(problem: Problem) -> list[str]:
         return []
     return [
         f"The wake is unstable: perturbations of {problem.model._describe(problem.ahead + problem.jump)} grow at rate "
-        f"{top.rate:.6g} (wavenumber {top.wavenumber:.6g}), so a simulation will not stay at this state behind the front."
+        f"{top.rate:.6g} (wavenumber {top.wavenumber:.6g}), so a simulation will not stay at that state."
     ]
 
 

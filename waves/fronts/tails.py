@@ -124,7 +124,7 @@ class SlowTail(Tail):
         edge = problem.edge
         exponents = [item.exponents(speed) for item in edge.growing]
         flattest = min(slow for slow, _ in exponents)
-        modes = []
+        modes: list[Mode] = []
         for item, (slow, fast) in zip(edge.growing, exponents, strict=True):
             lead = next((i for i in item.block.members if i in amplitudes), item.block.members[0])
             critical = fast == slow

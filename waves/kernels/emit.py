@@ -115,9 +115,9 @@ def indented(lines: list[str], depth: int = 1) -> list[str]:
     return ["    " * depth + line for line in lines]
 
 
-def function(arguments: str, body: list[str]) -> str:
+def function(arguments: str, body: list[str], helpers: str = "") -> str:
     """The source of a module whose function ``kernel`` has this body."""
-    return "\n".join([PRELUDE, "@compiled", f"def kernel({arguments}):", *indented(body), ""])
+    return "\n".join([PRELUDE + helpers, "@compiled", f"def kernel({arguments}):", *indented(body), ""])
 
 
 def _whole_power(item: Node) -> int | None:

@@ -58,7 +58,9 @@ class Structure:
         #: The rates and the links' arguments, with the user's parameters in them.
         self.formulas = self._extract_links(_delays_on_species(equations, space))
         self.exact_partials = {
-            (row, k): slope for row, slopes in enumerate(gradients(self.formulas)) for k, slope in sorted(slopes.items())
+            (row, k): slope
+            for row, slopes in enumerate(gradients(self.formulas))
+            for k, slope in sorted(slopes.items())
         }
         everything = [*self.formulas, *self.exact_partials.values()]
         limits.require_within("terms in the equations' derivatives", len(walk(everything)), limits.EXPRESSION_NODES)
@@ -81,7 +83,9 @@ class Structure:
                 lagged = delayed.kind == "apply" and delayed.label == "delay"
                 argument, lag = delayed.args if lagged else (linked(item.args[0]), ZERO)
                 setting = item.args[1] if len(item.args) > 1 else ZERO
-                self.links.append(LinkForm(item.label, setting, lag, argument.label if argument.kind == "field" else None))
+                self.links.append(
+                    LinkForm(item.label, setting, lag, argument.label if argument.kind == "field" else None)
+                )
                 arguments.append(argument)
                 fields[item] = field(self.size + len(self.links) - 1)
             return fields[item]

@@ -129,7 +129,7 @@ def _deposit(padded: Array, table: Array, x: float, mass: float, start: int, row
     """Add to a row the weights of mass * u(x)."""
     count = table.shape[1]
     last = len(padded) - 2 * count - 1
-    x = min(max(x, padded[count]), padded[count + last])
+    x = min(max(x, float(padded[count])), float(padded[count + last]))
     first = _window(padded, count, x)
     unit = 1.0 / (padded[first + count - 1] - padded[first])
     product = mass
@@ -193,7 +193,7 @@ def _derivative(padded: Array, table: Array, at: Array, degree: int, bias: int, 
     count = table.shape[1]
     last = len(padded) - 2 * count - 1
     for j in range(len(at)):
-        x = min(max(at[j], padded[count]), padded[count + last])
+        x = min(max(float(at[j]), float(padded[count])), float(padded[count + last]))
         first = _window(padded, count, x) - bias
         unit = 1.0 / (padded[first + count - 1] - padded[first])
         start[j] = max(first - count, 0)

@@ -89,7 +89,9 @@ def _decoded(value: Any, entries: Mapping[str, Array]) -> Any:
         return float(value["text"])
     if value["$"] == "model":
         return from_recipe(value)
-    items = {key: _decoded(item, entries) for key, item in value["items" if value["$"] == "mapping" else "fields"].items()}
+    items = {
+        key: _decoded(item, entries) for key, item in value["items" if value["$"] == "mapping" else "fields"].items()
+    }
     return items if value["$"] == "mapping" else _record_type(value["kind"])(**items)
 
 

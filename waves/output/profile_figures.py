@@ -43,7 +43,7 @@ def draw_bounds(wave: "SchauderProfile", axes: list[Any]) -> None:
     """Each species between its first pair of bounds and two later ones, and the gap."""
     xi = _window(wave)
     xi = np.linspace(xi[0] - 0.3 * np.ptp(xi), xi[-1], 900)
-    later = [k for k, count in enumerate(wave.bounds_at) if 0.05 < wave.gaps[count] / wave.gaps[0]]
+    later = [k for k, count in enumerate(wave.bounds_at) if wave.gaps[count] / wave.gaps[0] > 0.05]
     shown = sorted({0, max(later[-1] - 1, 0), later[-1]})
     for index, (name, values) in enumerate(zip(wave.model.species, wave(xi), strict=True)):
         ax = axes[min(index, len(axes) - 1)]

@@ -38,9 +38,14 @@ def shown(value: Any, key: str = "") -> str:
 
 
 def listing(title: str, columns: Mapping[str, Any]) -> Section:
-    rows = [[shown(value, key) for key, value in zip(columns, row, strict=True)] for row in zip(*(column[:_MOST_ROWS] for column in columns.values()), strict=True)]
+    rows = [
+        [shown(value, key) for key, value in zip(columns, row, strict=True)]
+        for row in zip(*(column[:_MOST_ROWS] for column in columns.values()), strict=True)
+    ]
     count = max(map(len, columns.values()))
-    return Section(title if count <= _MOST_ROWS else f"{title} (the first {_MOST_ROWS} of {count})", list(columns), rows)
+    return Section(
+        title if count <= _MOST_ROWS else f"{title} (the first {_MOST_ROWS} of {count})", list(columns), rows
+    )
 
 
 def sections(content: Mapping[str, Any]) -> list[Section]:

@@ -41,11 +41,17 @@ class Iteration:
     def __init__(self, scheme: Scheme, origins: list[float], q: Array) -> None:
         problem, h, modes = scheme.problem, scheme.spacing, scheme.modes
         self.scheme, self.size = scheme, problem.system.size
-        left = min(o - max(_DEPTH / m.exponent, np.log(20 * q.max() + 1) / m.margin) for m, o in zip(modes, origins, strict=True))
+        left = min(
+            o - max(_DEPTH / m.exponent, np.log(20 * q.max() + 1) / m.margin)
+            for m, o in zip(modes, origins, strict=True)
+        )
         wake = max(_DEPTH * scheme.speed / problem.slowest_rate, _DEPTH * problem.lengths[1])
         self.first = sum(abs(entry[0]) + len(entry[1]) for entry in scheme.stencils if entry) + 2
         count = (max(origins) + wake - left) / h + self.first
-        if count > limits.PROFILE_POINTS or max(m.exponent * (o - left) for m, o in zip(modes, origins, strict=True)) > 600:
+        if (
+            count > limits.PROFILE_POINTS
+            or max(m.exponent * (o - left) for m, o in zip(modes, origins, strict=True)) > 600
+        ):
             raise no_pair("the tails or the wake are too long for one uniform grid")
         self.nodes = left + h * (np.arange(int(count)) - self.first)
         tails, slack = np.zeros((self.size, len(self.nodes))), np.zeros((2, self.size, len(self.nodes)))
@@ -65,7 +71,7 @@ class Iteration:
         self.bounds[:] = np.clip([tails + slack[0], tails - slack[1]], np.minimum(box, 0), np.maximum(box, 0))
         self.bounds[:, :, : self.first] = tails[:, : self.first]
         self._image = np.zeros((2, self.size, len(self.nodes)))
-        self._padded = [None if entry is None else np.empty(len(self.nodes) + len(entry[1])) for entry in scheme.stencils]
+        self._padded = [np.empty(len(self.nodes) + len(entry[1]) if entry else 0) for entry in scheme.stencils]
         self.gaps = np.zeros(self.size)
         #: How many nodes of each species' upper and lower bound moved the wrong way in the last step.
         self.broken = np.zeros((2, self.size), dtype=np.int64)
@@ -79,7 +85,9 @@ class Iteration:
         """Take one step. False if a bound moved the wrong way: then the pair was not an upper and a lower solution."""
         operator = self.scheme.green
         rates = self.bracket.update(self._apply)
-        green.sweep(operator.weights, operator.damping, self.inflow, self.first, self.bracket.fields, rates, self._image)
+        green.sweep(
+            operator.weights, operator.damping, self.inflow, self.first, self.bracket.fields, rates, self._image
+        )
         return _accept(self._image, self.first, self.bracket.fields, self.gaps, self.broken) == 0
 
 

@@ -71,7 +71,9 @@ class SignPattern:
     def objection(self, species: tuple[str, ...]) -> str | None:
         """Why the system is not mixed quasimonotone, if it is not."""
         if self.irregular:
-            return f"the equation of {self.field_name(species, min(self.irregular))} has a derivative other than diffusion"
+            return (
+                f"the equation of {self.field_name(species, min(self.irregular))} has a derivative other than diffusion"
+            )
         for row, k in np.argwhere(np.isnan(self.signs)):
             return (
                 f"the rate of {self.field_name(species, row)} both rises and falls with "

@@ -50,7 +50,11 @@ class SchauderProfile(Profile):
 
 
 def schauder_profile(
-    problem: Problem, speed: float | None, amplitudes: Mapping[int, float], points: list[float], settings: dict[str, Any]
+    problem: Problem,
+    speed: float | None,
+    amplitudes: Mapping[int, float],
+    points: list[float],
+    settings: dict[str, Any],
 ) -> SchauderProfile:
     model, edge, tol = problem.model, problem.edge, settings["tol"]
     if speed is not None:

@@ -38,7 +38,11 @@ class Ends:
     @cached_property
     def open_ended(self) -> bool:
         """Whether the state behind lies on a continuum, and so is part of the answer."""
-        return self.behind is not None and bool(self.behind.neutral) and on_continuum(self.model._system, self.behind.values)
+        return (
+            self.behind is not None
+            and bool(self.behind.neutral)
+            and on_continuum(self.model._system, self.behind.values)
+        )
 
     @cached_property
     def present(self) -> Array:
@@ -59,7 +63,9 @@ class Ends:
 def find_ends(model: Model, ahead: Values | None = None, behind: Values | None = None) -> Ends:
     """Settle the end states from the arguments, then the model's [wave], then the equilibria themselves."""
     if model.space == "graph":
-        raise InputError("A graph has no direction for a wave to travel in. Add --space lattice, or use waves simulate.")
+        raise InputError(
+            "A graph has no direction for a wave to travel in. Add --space lattice, or use waves simulate."
+        )
     return _Search(model).ends(_given(model, "ahead", ahead), _given(model, "behind", behind), ahead, behind)
 
 
@@ -230,4 +236,5 @@ def _invaders(state: State) -> list[Linearization]:
 def _feeds_newcomers(ahead: State, behind: State) -> bool:
     """Whether every species that appears behind grows at the leading edge, or is fed by one that does."""
     sources = [member for members in ahead.growing or ahead.neutral for member in members]
-    return bool(ahead.linear.drives[sources].any(axis=0)[(ahead.values == 0) & (behind.values != 0)].all())
+    newcomers = (ahead.values == 0) & (behind.values != 0)
+    return bool(ahead.linear.drives[sources][:, newcomers].any(axis=0).all())

@@ -137,8 +137,8 @@ def _patterns(system: System, fixed: Array, signed: bool) -> Iterator[Array]:
     else:
         patterns = _closed_patterns(system, fixed)
     gains, losses = gains_and_losses(system, (patterns.T[:, :, None] * samples[:, None]).reshape(system.size, -1))
-    gains, losses = (np.nan_to_num(a).reshape(system.size, len(patterns), -1).any(axis=2) for a in (gains, losses))
-    return iter(patterns[(gains == losses).all(axis=0)])
+    fed, drained = (np.nan_to_num(a).reshape(system.size, len(patterns), -1).any(axis=2) for a in (gains, losses))
+    return iter(patterns[np.equal(fed, drained).all(axis=0)])
 
 
 def _closed_patterns(system: System, fixed: Array) -> Array:
@@ -195,7 +195,7 @@ def constant_states(system: System, signed: bool = False, fixed: Array | None = 
     patterns = list(_patterns(system, np.full(system.size, np.nan) if fixed is None else fixed, signed))
     if not patterns:
         return []
-    signs = np.hstack([np.repeat(p[:, None], _STARTS * max(np.count_nonzero(p), 1), axis=1) for p in patterns])
+    signs = np.hstack([np.repeat(p[:, None], _STARTS * max(int(np.count_nonzero(p)), 1), axis=1) for p in patterns])
     # Half the starts are all of one size, as species in one unit are.
     common, own = rng.uniform(-_SPREAD, _SPREAD, signs.shape[1]), rng.uniform(-1, 1, signs.shape)
     logs = common * rng.random(signs.shape[1]) + own * np.where(np.arange(signs.shape[1]) % 2, 3.0, _SPREAD)

@@ -1,0 +1,1 @@
+"""The sites that a model lives on: chains, gridded lines and graphs."""

@@ -1,0 +1,33 @@
+"""What time stepping needs from a space."""
+
+from abc import ABC, abstractmethod
+from typing import Any, Protocol
+
+from waves.arrays import Array
+from waves.system import Link, System
+
+
+class Action(Protocol):
+    """One link's operator on one space."""
+
+    def __call__(self, argument: Array, result: Array) -> None: ...
+
+    def matrix(self, argument: Array) -> Any:
+        """The derivative of the result with respect to the argument, as a SciPy sparse matrix."""
+
+
+class Space(ABC):
+    sites: int
+    #: Sites that keep their initial values.
+    held: tuple[int, ...] = ()
+
+    @abstractmethod
+    def action(self, link: Link) -> Action: ...
+
+    @abstractmethod
+    def factorable(self, system: System) -> bool:
+        """Whether the sparse factors of the Jacobian will fit in memory."""
+
+    @abstractmethod
+    def place(self, site: int) -> str:
+        """A site as a message names it."""

@@ -1,0 +1,127 @@
+"""Sites in a row: a lattice, or a grid on the line."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lattice.spaces.base import Space
+from waves.arrays import Array
+from waves.operators.uniform import correlate
+from waves.system import Link, System
+
+ENDS = ("no-flux", "fixed", "periodic")
+# The order of the differences on a gridded line.
+ORDER = 8
+# Past this many weights, Fourier transforms beat the direct sum.
+_WIDE = 400
+
+
+@dataclass(frozen=True)
+class Chain(Space):
+    """``sites`` points from ``left`` on. No-flux ends mirror about the cell's edge; fixed ends hold their values.
+
+    ``exponent`` is the steepest tail that kernels must treat exactly. With ``direct``, they never use Fourier
+    transforms, whose round-off would swamp values that a weight makes count.
+    """
+
+    sites: int
+    spacing: float
+    left: float
+    ends: str = "no-flux"
+    exponent: float = 0.0
+    direct: bool = False
+
+    @cached_property
+    def x(self) -> Array:
+        return self.left + self.spacing * np.arange(self.sites)
+
+    @property
+    def held(self) -> tuple[int, ...]:  # type: ignore[override]
+        return (0, self.sites - 1) if self.ends == "fixed" else ()
+
+    def place(self, site: int) -> str:
+        return f"site {site} (x = {self.x[site]:.6g})"
+
+    def weights(self, link: Link) -> tuple[int, Array]:
+        # On a lattice every offset is a site, so no interpolation is wanted.
+        return link.weights(self.spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=self.exponent)
+
+    def folded(self, index: Array) -> Array:
+        """The site whose value stands at each index, which may lie past the ends."""
+        if self.ends == "fixed":
+            return np.clip(index, 0, self.sites - 1)
+        if self.ends == "periodic":
+            return index % self.sites
+        index = index % (2 * self.sites)
+        return np.minimum(index, 2 * self.sites - 1 - index)
+
+    def factorable(self, system: System) -> bool:
+        band = system.size * (2 * system.reach(0.0) / self.spacing + ORDER)
+        return system.size * self.sites * band < 1e8
+
+    def action(self, link: Link) -> "Correlation":
+        return Correlation(self, link)
+
+
+class Correlation:
+    """result[j] = sum of weights[k] argument[j + first + k]."""
+
+    def __init__(self, chain: Chain, link: Link) -> None:
+        self.chain = chain
+        self.first, self.weights = chain.weights(link)
+        self.index = np.arange(self.first, self.first + chain.sites + len(self.weights) - 1)
+        self._outside = np.flatnonzero((self.index < 0) | (self.index >= chain.sites))
+        self._source = chain.folded(self.index[self._outside])
+        # At a fixed end a derivative continues the solution by point reflection, which keeps its curvature smooth.
+        self._mirror = None
+        if chain.ends == "fixed" and not link.operator.mass:
+            self._mirror = chain.folded(2 * self._source - self.index[self._outside])
+        self._inside = slice(max(self.first, 0), max(min(self.index[-1] + 1, chain.sites), self.first, 0))
+        self._padded = np.empty(len(self.index))
+        self._fourier = _Fourier(self.weights) if len(self.weights) > _WIDE and not chain.direct else None
+
+    def __call__(self, argument: Array, result: Array) -> None:
+        inside = argument[self._inside]
+        start = self._inside.start - self.first
+        self._padded[start : start + len(inside)] = inside
+        self._padded[self._outside] = argument[self._source]
+        if self._mirror is not None:
+            self._padded[self._outside] += argument[self._source] - argument[self._mirror]
+        if self._fourier is None:
+            correlate(self._padded, self.weights, result)
+        else:
+            result[:] = self._fourier(self._padded)
+
+    def matrix(self, argument: Array) -> Any:
+        from scipy import sparse
+
+        sites, width = self.chain.sites, len(self.index)
+        band = sparse.diags_array(list(self.weights), offsets=range(len(self.weights)), shape=(sites, width))
+        padding = sparse.coo_array((np.ones(width), (np.arange(width), self.chain.folded(self.index))), (width, sites))
+        if self._mirror is not None:
+            ones = np.ones(len(self._outside))
+            for sign, columns in ((1, self._source), (-1, self._mirror)):
+                padding = padding + sparse.coo_array((sign * ones, (self._outside, columns)), (width, sites))
+        return (band @ padding).tocsr()
+
+
+class _Fourier:
+    """Overlap-save correlation. Blocks are short so that round-off stays local, and is then removed.
+
+    Noise ahead of a front would grow, and make the front jump.
+    """
+
+    def __init__(self, weights: Array) -> None:
+        self.width = len(weights)
+        self.length = 1 << int(np.ceil(np.log2(1.5 * self.width)))
+        self.transform = np.fft.rfft(weights[::-1], self.length)
+
+    def __call__(self, padded: Array) -> Array:
+        count, stride = len(padded) - self.width + 1, self.length - self.width + 1
+        extended = np.pad(padded, (0, -count % stride), mode="edge")
+        blocks = np.lib.stride_tricks.sliding_window_view(extended, self.length)[::stride]
+        result = np.fft.irfft(np.fft.rfft(blocks) * self.transform, self.length)[:, self.width - 1 :]
+        result[np.abs(result) < 1e-15 * np.abs(blocks).max(axis=1, keepdims=True)] = 0.0
+        return result.ravel()[:count]

@@ -1,0 +1,1 @@
+"""Error-controlled time stepping on any space."""

@@ -1,0 +1,166 @@
+"""The stepper: it chooses each step by its error, and the method by the stiffness."""
+
+import itertools
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from lattice.spaces.base import Space
+from lattice.spaces.chain import Chain
+from lattice.stepping import fused, tableau
+from lattice.stepping.explicit import Method, Staged
+from lattice.stepping.implicit import Implicit, fastest_rate
+from lattice.stepping.rates import Rates
+from lattice.stepping.tolerance import Tolerance
+from waves.arrays import Array
+from waves.errors import ConvergenceError
+from waves.model import Model
+
+# Stiffness is looked for after this many steps, and then at doubling intervals.
+_FIRST_LOOK = 100
+# An implicit step costs about this many explicit ones, and gets this many steps to prove its worth.
+_IMPLICIT_COST, _PROBATION = 25, 120
+_BLOWN_UP = 1e150
+
+
+class Stepper:
+    """Advances a state of shape (species, sites) from time 0 toward ``end``.
+
+    ``before(t)`` is the state for t <= 0. ``base`` makes the state a perturbation (see ``Rates``), and ``shape``
+    weighs its errors (see ``Tolerance``). Control returns to Python after each step, so Ctrl-C is prompt.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        space: Space,
+        before: Callable[[float], Array],
+        end: float,
+        tol: float,
+        base: Callable[[float], Array] | None = None,
+        shape: Callable[[float], Array] | None = None,
+        progress: Callable[[float], None] | None = None,
+    ) -> None:
+        self.model, self.space, self.end, self.progress = model, space, end, progress
+        self._before, self._base = before, base
+        state = np.ascontiguousarray(before(0.0), dtype=float)
+        self.tolerance = Tolerance(tol, state, shape)
+        self.time, self.steps, self.implicit_steps = 0.0, 0, 0
+        self._lags = sorted({link.lag for link in model._system.links} - {0.0})
+        # A jump in the slope at time 0 comes back after each delay, one derivative smoother.
+        sums = {sum(lags) for n in (1, 2, 3, 4) for lags in itertools.combinations_with_replacement(self._lags[:6], n)}
+        self._kinks = sorted(sums, reverse=True)
+        self._explicit = self._method(state, plain=base is None and shape is None)
+        self._implicit: Implicit | None = None
+        self._step, self._last_error, self._next_look = 1e-3 * end, 1.0, _FIRST_LOOK
+        self._trial, self._leaving = (0, 0.0), False
+
+    def _method(self, state: Array, plain: bool) -> Method:
+        if plain and isinstance(self.space, Chain) and (radius := fused.radius_of(self.model._system, self.space)):
+            return fused.Fused(self.model._system, self.space, state, radius)
+        return Staged(self.rates, state)
+
+    @cached_property
+    def rates(self) -> Rates:
+        return Rates(self.model._system, self.space, self._before, self._base)
+
+    def advance(self, time: float) -> Array:
+        """The state at a later time, in an array that the next call may overwrite."""
+        while self.time < time:
+            if self._implicit is not None and self._leaving:
+                self._leave_implicit(self._implicit.at(self.time))
+            if self._implicit is None:
+                self._explicit_step(time)
+            else:
+                self._implicit_step(self._implicit)
+            if self.progress is not None:
+                self.progress(min(self.time / self.end, 1.0))
+        return self._explicit.state if self._implicit is None else self._implicit.at(time)
+
+    def replace(self, time: float, state: Array) -> None:
+        """Go on from another state at the time that ``advance`` last reached."""
+        self.time = time
+        self._explicit.restart(state)
+        if self._implicit is not None:
+            if self.rates.history is not None:
+                self.rates.history.forget_after(time)
+            step = self._implicit.solver.step_size or self._step
+            self._implicit = (
+                Implicit(self.rates, time, state, self.end, step, self.tolerance) if time < self.end else None
+            )
+
+    def _explicit_step(self, stop: float) -> None:
+        while self._kinks and self._kinks[-1] <= self.time * (1 + 1e-12):
+            self._kinks.pop()
+        stop = min(stop, self._kinks[-1]) if self._kinks and self._kinks[-1] < stop * (1 - 1e-12) else stop
+        wanted = min(self._step, self._lags[0]) if self._lags else self._step
+        # The way to the stop is cut into equal steps, so that the last one is not a sliver.
+        count = -((self.time - stop) // (1.01 * wanted)) if stop - self.time < 1e9 * wanted else 0
+        step = (stop - self.time) / count if count else wanted
+        error = self._explicit.attempt(self.time, step, self.tolerance)
+        if not error <= 1:
+            self._step = step * (max(0.9 * error**-0.2, 0.1) if error < np.inf else 0.1)
+            if self._step < 1e-14 * self.time + 1e-100 * self.end:
+                raise self._failure()
+            return
+        sizes = self._explicit.accept(self.time, step)
+        self.tolerance.update(sizes)
+        self.time = stop if count == 1 else self.time + step
+        self.steps += 1
+        # Gustafsson's controller, which does not oscillate where stability limits the step.
+        error = max(error, 1e-10)
+        self._step = max(step * min(0.9 * error**-0.17 * self._last_error**0.04, 6.0), wanted * (step < 0.5 * wanted))
+        self._last_error = max(error, 1e-4)
+        if self.tolerance.largest > _BLOWN_UP or self._step < 1e-14 * self.time:
+            raise self._failure()
+        if self.steps >= self._next_look:
+            self._look_for_stiffness()
+
+    def _look_for_stiffness(self) -> None:
+        self._next_look = int(1.5 * self.steps) + _FIRST_LOOK
+        state = self._explicit.state
+        remaining = (self.end - self.time) / self._step
+        hemmed = self._lags and self._lags[0] < _IMPLICIT_COST * self._step
+        if hemmed or remaining < 2 * _IMPLICIT_COST * _PROBATION:
+            return
+        if not self.space.factorable(self.model._system):
+            return
+        if self._step * fastest_rate(self.rates, self.time, state) > 0.25 * tableau.STABILITY_LIMIT:
+            self._implicit = Implicit(self.rates, self.time, state, self.end, self._step, self.tolerance)
+            self._trial = self.implicit_steps, self.time
+
+    def _implicit_step(self, implicit: Implicit) -> None:
+        state = implicit.at(self.time).copy()
+        if not implicit.advance():
+            self._leave_implicit(state)
+            return
+        self.time = implicit.time
+        self.implicit_steps += 1
+        if self.implicit_steps - self._trial[0] >= _PROBATION:
+            fastest = fastest_rate(self.rates, self.time, implicit.at(self.time))
+            gain = (self.time - self._trial[1]) * fastest / (_PROBATION * tableau.STABILITY_LIMIT)
+            self._trial = self.implicit_steps, self.time
+            self._leaving = gain < 0.2 * _IMPLICIT_COST or self.tolerance.largest > _BLOWN_UP
+
+    def _leave_implicit(self, state: Array) -> None:
+        self._explicit.restart(state)
+        self._implicit, self._leaving = None, False
+        self._next_look = self.steps + _IMPLICIT_COST * _PROBATION + self.steps // 2
+
+    def _failure(self) -> ConvergenceError:
+        state = self._explicit.state
+        with np.errstate(all="ignore"):
+            slopes = self.rates(self.time, state)
+        undefined = np.argwhere(~np.isfinite(slopes))
+        species, site = undefined[0] if len(undefined) else np.unravel_index(np.abs(slopes).argmax(), state.shape)
+        name, place = self.model.species[species], self.space.place(int(site))
+        if self.tolerance.largest < 1e3 * self.tolerance.initial:
+            return ConvergenceError(
+                f"The equations break down at t = {self.time:.8g}: the rate of {name} at {place} is undefined or "
+                f"unbounded, with {name} = {state[species, site]:.6g}. Look for a division by zero."
+            )
+        return ConvergenceError(
+            f"The solution blows up at t = {self.time:.8g}: {name} reaches {state[species, site]:.3g} at {place}. "
+            "Choose a shorter --time, or check the signs in the equations."
+        )

@@ -1,0 +1,51 @@
+"""How large an error a step may make at each site."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.kernels.cache import compiled
+
+# Values below this share of their species' size are held to an absolute error.
+_SMALL = 0.02
+# However far a species has declined, it keeps this relative accuracy, because it may come back.
+_LOOSEST = 1e-4
+
+
+class Tolerance:
+    """The error allowed is tol (|old| + |new|) + floors[species] shape[site].
+
+    ``shape(t)`` says how large values count at each site: all ones, or the inverse of a weight.
+    """
+
+    def __init__(self, tol: float, state: Array, shape: Callable[[float], Array] | None = None) -> None:
+        self.tol = tol / 2
+        ones = np.ones(state.shape[1])
+        self.shape = shape or (lambda time: ones)
+        self._weighted = shape is not None
+        self._record = np.zeros(len(state))
+        self.floors = np.zeros(len(state))
+        self.update(np.abs(state / self.shape(0.0)).max(axis=1))
+        self.initial = self.largest
+
+    def update(self, sizes: Array) -> None:
+        """Follow the species' present sizes."""
+        self.largest = _follow(sizes, self._record, self._weighted, self.tol, self.floors)
+
+
+@compiled
+def _follow(sizes: Array, record: Array, forget: bool, tol: float, floors: Array) -> float:
+    """``record`` is each species' greatest size so far. A perturbation must ``forget`` it, to show its decay."""
+    largest = greatest = 0.0
+    for i in range(len(sizes)):
+        record[i] = sizes[i] if forget else max(record[i], sizes[i])
+        largest, greatest = max(largest, sizes[i]), max(greatest, record[i])
+    for i in range(len(sizes)):
+        if 0 < sizes[i] < record[i]:
+            declined = min(tol * _SMALL * np.sqrt(sizes[i]) * np.sqrt(record[i]), _LOOSEST * sizes[i])
+            floors[i] = max(declined, tol * _SMALL * sizes[i])
+        else:
+            # A species that starts from nothing has no size of its own yet.
+            floors[i] = tol * _SMALL * max(sizes[i], 1e-6 * greatest)
+    return largest

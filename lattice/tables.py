@@ -1,0 +1,149 @@
+"""Tables as people save them: any common delimiter, decimal commas, a title on top, a header or none."""
+
+import csv
+import io
+import itertools
+import re
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from waves.errors import InputError
+from waves.language.grammar import PASTED
+from waves.language.source import marked_encoding, plain_lines, read_bytes
+
+FILE_BYTES = 1_000_000_000
+_SAMPLE = 200
+_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_INVISIBLE = " \t\xa0\u200b\u202f\ufeff"
+
+
+def read_text(path: str | Path, encoding: str | None = None) -> str:
+    """A file's text. One that is neither Unicode nor given an encoding is read as Windows-1252, with a warning."""
+    data = read_bytes(path, FILE_BYTES)
+    try:
+        return plain_lines(data.decode(encoding or marked_encoding(data)))
+    except LookupError:
+        raise InputError(f"Unknown encoding '{encoding}'. Try utf-8, cp1252 or another of Python's names.") from None
+    except UnicodeError as problem:
+        line = data.count(b"\n", 0, getattr(problem, "start", 0)) + 1
+        if encoding or marked_encoding(data) != "utf-8":
+            raise InputError(f"{path}, line {line}: not valid {encoding or marked_encoding(data)} text.") from None
+    warnings.warn(
+        f"{path}, line {line} is not UTF-8, so the file is read as Windows-1252. If names look wrong, give --encoding.",
+        stacklevel=2,
+    )
+    return plain_lines(data.decode("cp1252", errors="replace"))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(cell.translate(PASTED)))
+
+
+class Table:
+    """The rows of a delimited file, as text. ``first`` is the first full row, which may or may not be a header."""
+
+    def __init__(self, path: str | Path, encoding: str | None = None) -> None:
+        self.path, self._text = path, read_text(path, encoding)
+        if "\0" in self._text[:4096]:
+            raise InputError(f"{path} is not a text table. Save it as CSV.")
+        head = self._text[:200_000]
+        declared = re.match(r'"?sep=(.)"?\n', head)
+        self.delimiter = declared[1] if declared else max("\t;|, ", key=lambda mark: self._fit(head, mark))
+        sample = list(itertools.islice(self._rows(head, self.delimiter), _SAMPLE))
+        if not sample:
+            raise InputError(f"{path} holds no rows.")
+        self._columns = _used_columns([cells for _, cells in sample])
+        self.width = len(self._columns)
+        # A title fills one cell; a header fills all, or all but the corner.
+        least = max(self.width - 1, min(self.width, 2))
+        self.start, self.first = next(
+            ((line, cells) for line, cells in self._trimmed(iter(sample)) if sum(map(bool, cells)) >= least), sample[0]
+        )
+        self._marks: dict[str, tuple[int, str]] = {}
+
+    def _fit(self, text: str, delimiter: str) -> float:
+        """How well a delimiter explains the file: the share of rows with the usual number of cells, if several."""
+        try:
+            widths = Counter(len(cells) for _, cells in itertools.islice(self._rows(text, delimiter), _SAMPLE))
+        except InputError:
+            return 0.0
+        widths.pop(1, None)
+        # Spaces occur inside cells too, so they must fit clearly better than a real delimiter.
+        return max(widths.values(), default=0) * (0.5 if delimiter == " " else 1.0)
+
+    def _rows(self, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
+        lines = (line.strip(" ") if delimiter == " " else line for line in map(_without_end, io.StringIO(text)))
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
+        try:
+            for row in reader:
+                cells = [cell.strip(_INVISIBLE) for cell in row]
+                if any(cells) and not _is_remark(cells):
+                    yield reader.line_num, cells
+        except csv.Error as problem:
+            raise InputError(f"{self.path}, line {reader.line_num}: {problem}. Check the quotes.") from None
+
+    def _trimmed(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
+        begin, end = self._columns.start, self._columns.stop
+        for line, cells in rows:
+            if len(cells) == end and not begin:
+                yield line, cells
+            else:
+                extra = [cell for cell in cells[end:] if cell]
+                yield line, cells[begin:end] + [""] * (end - max(len(cells), begin)) + extra
+
+    def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
+        """Each row with its line number, from ``first`` on."""
+        for line, cells in self._trimmed(self._rows(self._text, self.delimiter)):
+            if line >= self.start + skip_first and not (skip_first and cells == self.first):
+                if len(cells) != self.width:
+                    advice = "Quote cells that hold the delimiter, and write decimals with a point."
+                    raise self.error(
+                        line, f"this row has {len(cells)} cells where the others have {self.width}. {advice}"
+                    )
+                yield line, cells
+
+    def error(self, line: int, message: str) -> InputError:
+        return InputError(f"{self.path}, line {line}: {message}")
+
+    def number(self, line: int, cell: str, what: str) -> float:
+        """A cell's value. Call ``require_unambiguous`` after the last one."""
+        text = cell if cell.isascii() else cell.translate(PASTED)
+        if not _NUMBER.fullmatch(text):
+            raise self.error(line, f"{what} must be a plain number, not '{cell}'." if cell else f"{what} is missing.")
+        for mark in ",.":
+            if mark in text and mark + "sure" not in self._marks:
+                self._marks.setdefault(mark + ("" if _GROUPED.fullmatch(text) else "sure"), (line, cell))
+        value = float(text.replace(",", "."))
+        if abs(value) == float("inf"):
+            raise self.error(line, f"{what} must be finite, not {cell}.")
+        return value
+
+    def require_unambiguous(self) -> None:
+        """Refuse numbers in which a comma or a point could as well group thousands."""
+        comma, point = (self._marks.get(mark + "sure") or self._marks.get(mark) for mark in ",.")
+        doubtful = comma if comma and (point or ",sure" not in self._marks) else None
+        if doubtful:
+            raise self.error(
+                doubtful[0],
+                f"'{doubtful[1]}' is ambiguous: its comma may mark decimals or thousands. Write numbers without "
+                "thousands separators and with a decimal point.",
+            )
+
+
+def _without_end(line: str) -> str:
+    return line.rstrip("\n")
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return cells[0][:1] in "#%s" and bool(re.match(r"[#%](\s|$|[#%])|sep=.?$", cells[0]))
+
+
+def _used_columns(rows: list[list[str]]) -> range:
+    """The columns that most rows span, without those that a spreadsheet left empty on either side."""
+    width = Counter(len(cells) for cells in rows if len(cells) > 1).most_common(1) or [(1, 0)]
+    full = [cells for cells in rows if len(cells) == width[0][0]]
+    used = [k for k in range(width[0][0]) if any(cells[k] for cells in full if sum(map(bool, cells)) > 1)] or [0]
+    return range(used[0], used[-1] + 1)

@@ -1,0 +1,65 @@
+"""Figures of spectra and of decay."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from waves.output.figures import GRAY, color, finish, style
+
+if TYPE_CHECKING:
+    from stability.perturbations.decay import Decay
+    from stability.spectra.spectrum import Spectrum
+
+_NORM_LABELS = {"weighted_l2": "weighted L²", "weighted_h1": "weighted H¹", "sup": "sup"}
+
+
+def draw_spectrum(result: "Spectrum", axes: list[Any]) -> None:
+    ax = axes[0]
+    ends = {"essential, ahead": result.curves_ahead.ravel(), "essential, behind": result.curves_behind.ravel()}
+    for index, (name, values) in enumerate(ends.items()):
+        ax.plot(values.real, values.imag, ".", markersize=2, color=color(index), label=name)
+    for index, (real, imaginary) in enumerate(result.eigenvalues):
+        translation = index == result.translation_mode
+        first = index == (1 if result.translation_mode == 0 else 0)
+        named = {"label": "translation mode" if translation else "eigenvalue"} if translation or first else {}
+        ax.plot([real], [imaginary], "o" if translation else "x", color="black", fillstyle="none", **named)
+    ax.axvline(0, color=GRAY, linewidth=0.8)
+    values = np.concatenate(list(ends.values()))
+    span = max(abs(result.rate_ahead), abs(result.rate_behind), 0.05 * np.nanmedian(np.abs(values.real)))
+    left = min(-result.rate_ahead, -result.rate_behind, 0) - 3 * span
+    height = np.abs(values.imag[values.real > left]).max(initial=0.0)
+    ax.set_xlim(left, max(-result.rate, 0) + 2 * span)
+    ax.set_ylim(-1.05 * max(height, span), 1.05 * max(height, span))
+    finish(ax, "Re λ", "Im λ", f"{result.model.name}, c = {result.speed:.6g}, weight a = {result.weight:.4g}")
+    if len(axes) > 1:
+        _draw_rates(result, axes[1])
+
+
+def _draw_rates(result: "Spectrum", ax: Any) -> None:
+    weights, rates = result.rates_by_weight
+    ax.plot(weights, rates, label="ahead", **style(0))
+    ax.plot(weights, np.full(len(weights), result.rate_behind), label="behind", **style(1))
+    ax.plot([result.weight], [result.rate], "o", color="black", markersize=5, label=f"rate {result.rate:.4g}")
+    if result.weight_range:
+        ax.axvspan(
+            result.weight_range[0], min(result.weight_range[1], weights[-1]), color=color(0), alpha=0.08, linewidth=0
+        )
+    ax.axhline(0, color=GRAY, linewidth=0.8)
+    shown = [rates[0], rates.max(), result.rate_behind, result.rate, 0.0]
+    ax.set_ylim(min(shown) - 0.2 * np.ptp(shown), max(shown) + 0.2 * np.ptp(shown))
+    finish(ax, "weight a", "decay rate ν")
+
+
+def draw_decay(result: "Decay", ax: Any) -> None:
+    times = result.times[1:]
+    draw = ax.loglog if result.algebraic else ax.semilogy
+    for index, (name, values) in enumerate(result.norms.items()):
+        fitted = f"power {result.powers[name]:.3g}" if result.algebraic else f"rate {result.rates[name]:.4g}"
+        draw(times, values[1:], label=f"{_NORM_LABELS[name]}: {fitted}", **style(index))
+    if not result.algebraic:
+        joint = len(times) // 4
+        exponents = np.clip(-result.predicted_rate * (times - times[joint]), -300, 300)
+        line = 30 * result.norms["weighted_l2"][joint + 1] * np.exp(exponents)
+        draw(times, line, color=GRAY, linewidth=0.9, label=f"predicted: rate {result.predicted_rate:.4g}")
+    title = f"{result.model.name}, c = {result.speed:.6g}, weight a = {result.weight:.4g}: {result.verdict}"
+    finish(ax, "time t", "norm of the perturbation", title)

@@ -1,0 +1,1 @@
+"""Perturbing a wave, stepping the perturbation in time, and measuring its decay."""

@@ -1,0 +1,78 @@
+"""The wave as it passes over the sites of a chain."""
+
+import numpy as np
+
+from lattice.spaces.chain import Chain
+from stability.waveform import Waveform
+from waves.arrays import Array
+from waves.fronts.frame import Frame
+from waves.kernels.cache import compiled
+from waves.operators.stencil import derivative, interpolation
+
+# Entries of the table per front width, enough for cubic interpolation to about 1e-6.
+_RESOLUTION = 40
+_GAUSS = np.polynomial.legendre.leggauss(4)
+
+
+class Carrier:
+    """The wave's fields at xi = x + c t + ``shift``, from a table whose spacing divides that of the chain."""
+
+    def __init__(self, wave: Waveform, chain: Chain, duration: float) -> None:
+        self.wave, self.chain, self.shift = wave, chain, 0.0
+        curve, system = wave.curve, wave.system
+        nodes, values = np.array(curve.nodes), np.array(curve.values)
+        frame = Frame(system, wave.start, nodes, curve.order or 2, chain.exponent)
+        frame.residual(values, wave.speed)
+        self._stride = 1 if wave.pinned else int(np.ceil(_RESOLUTION * chain.spacing / wave.width))
+        self._spacing = chain.spacing / self._stride
+        travel = abs(wave.speed) * duration + system.reach(wave.speed) + 10 * wave.width
+        left, right = (nodes[0], nodes[-1]) if wave.pinned else curve.span(1e-11)
+        self._left, right = max(left, chain.left - travel), min(right, chain.x[-1] + travel)
+        self._left = nodes[0] if wave.pinned else self._left
+        points = self._left + self._spacing * np.arange(int((right - self._left) / self._spacing) + 4)
+        lookup = interpolation(nodes, points, curve.order or 1)
+        self._fields = lookup @ frame.fields
+        self._slopes = lookup @ (derivative(nodes, nodes, 1, curve.order or 2) @ values)
+        # Beyond the table the wave is exactly constant.
+        self._fields[:, 0] = self._slopes[:, 0] = self._slopes[:, -1] = 0.0
+        self._fields += frame.base[:, :1]
+        self._out = np.empty((system.rows, chain.sites))
+
+    def xi(self, time: float) -> Array:
+        return self.chain.x + (self.wave.speed * time + self.shift)
+
+    def _sampled(self, table: Array, time: float, out: Array, extra: float = 0.0) -> Array:
+        first = (self.chain.left + self.wave.speed * time + self.shift + extra - self._left) / self._spacing
+        _sample(table, first, self._stride, out)
+        return out
+
+    def fields(self, time: float) -> Array:
+        """Species and links at the sites, in a buffer that the next call overwrites."""
+        return self._sampled(self._fields, time, self._out)
+
+    def slope(self, time: float, extra: float = 0.0) -> Array:
+        return self._sampled(self._slopes, time, np.empty((len(self._slopes), self.chain.sites)), extra)
+
+    def displacement(self, time: float, distance: float, extra: float = 0.0) -> Array:
+        """phi(xi + extra + distance) - phi(xi + extra), without cancellation however short the distance."""
+        points, weights = _GAUSS
+        slopes = [self.slope(time, extra + (1 + x) * distance / 2) for x in points]
+        return np.tensordot(weights * distance / 2, slopes, 1)
+
+
+@compiled
+def _sample(table: Array, first: float, stride: int, out: Array) -> None:
+    """out[i, j] = table[i, first + j stride] by cubic interpolation. All sites share the same weights."""
+    index = int(np.floor(first))
+    s = first - index
+    a, b = -s * (s - 1) * (s - 2) / 6, (s + 1) * (s - 1) * (s - 2) / 2
+    c, d = -(s + 1) * s * (s - 2) / 2, (s + 1) * s * (s - 1) / 6
+    last = table.shape[1] - 1
+    for i in range(len(out)):
+        row = table[i]
+        for j in range(out.shape[1]):
+            k = index + j * stride
+            if k < 1 or k > last - 2:
+                out[i, j] = row[0] if k < 1 else row[last]
+            else:
+                out[i, j] = a * row[k - 1] + b * row[k] + c * row[k + 1] + d * row[k + 2]

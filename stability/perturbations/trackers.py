@@ -1,0 +1,43 @@
+"""Weighted-energy norms of a perturbation."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from waves import limits
+from waves.arrays import Array
+from waves.errors import InputError
+
+NORMS = ("weighted_l2", "weighted_h1", "sup")
+
+
+def log_weight(xi: Array, weight: float, origin: float = 0.0) -> Array:
+    return -weight * np.minimum(xi - origin, 0.0)
+
+
+def norms(xi: ArrayLike, values: ArrayLike, weight: float = 0.0, origin: float = 0.0) -> dict[str, float]:
+    """The norms of ``values`` (species, points), or of one row, given at the ascending points ``xi``.
+
+    With w = exp(-weight min(xi - origin, 0)): ``weighted_l2`` is the root of the integral of |w V|^2, ``weighted_h1``
+    adds that of |w V'|^2, and ``sup`` is the largest |V|, without the weight. V' is the difference quotient between
+    neighbors, and each point stands for the cell around it, so on a lattice the integrals are the plain sums.
+    """
+    points, rows = np.asarray(xi, dtype=float), np.atleast_2d(np.asarray(values, dtype=float))
+    if points.ndim != 1 or len(points) < 2 or rows.ndim != 2 or rows.shape[1] != len(points):
+        raise InputError(f"The values, of shape {rows.shape}, need one column for each of at least two points xi.")
+    cells = np.diff(points)
+    if not ((cells > 0).all() and np.isfinite(points).all() and np.isfinite(rows).all()):
+        raise InputError("The points xi must ascend, and they and the values must be finite.")
+    weight, origin = limits.require_finite("weight", weight), limits.require_finite("origin", origin)
+    level = _size(rows, log_weight(points, weight, origin), np.gradient(points))
+    slope = _size(np.diff(rows) / cells, log_weight(points[:-1] + cells / 2, weight, origin), cells)
+    return dict(zip(NORMS, (level, float(np.hypot(level, slope)), float(np.abs(rows).max())), strict=True))
+
+
+def _size(rows: Array, logs: Array, cells: Array) -> float:
+    """Computed through logarithms: far ahead the weight overflows where the values underflow."""
+    if not rows.any():
+        return 0.0
+    with np.errstate(divide="ignore", over="ignore"):
+        terms = np.log(np.abs(rows)) + logs
+        top = terms.max()
+        return float(np.exp(top) * np.sqrt((np.exp(2 * (terms - top)) @ cells).sum()))

@@ -1,0 +1,1 @@
+"""The spectrum of a wave in a weighted space."""

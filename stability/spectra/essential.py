@@ -1,0 +1,98 @@
+"""The essential spectrum, from the symbols at the two ends.
+
+The weight exp(-a min(xi, 0)) admits exp((a + ik) xi) ahead and exp(ik xi) behind. A root s of the dispersion relation
+at exponent z gives the spectral value s - c z in the wave's frame. Rates are minus the largest real part.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from stability.waveform import Waveform
+from waves.arrays import Array
+from waves.dispersion import growth
+from waves.dispersion.linearization import Linearization
+from waves.dispersion.scalar import bracketed_minimum, bracketed_root
+
+# A rate this small beside the reaction's is zero: at c* the speed itself is known no better.
+MARGINAL = 1e-10
+# The roots of a delay equation that are drawn for each wavenumber.
+_DELAY_ROOTS = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Essential:
+    wave: Waveform
+
+    def _cleaned(self, rate: float) -> float:
+        return 0.0 if abs(rate) < MARGINAL * self.wave.rate + self.wave.profile.speed_error / self.wave.width else rate
+
+    def _ahead(self, weight: float) -> float:
+        return self.wave.speed * weight - growth.peak(self.wave.ahead, weight).rate
+
+    def rate_ahead(self, weight: float) -> float:
+        return self._cleaned(self._ahead(weight))
+
+    @cached_property
+    def rate_behind(self) -> float:
+        return self._cleaned(-growth.peak(self.wave.behind).rate)
+
+    @cached_property
+    def _scan(self) -> tuple[Array, Array]:
+        """Weights from 0 to past the best one and the end of the stable range, with the rate ahead at each."""
+        unit = min([1 / self.wave.width, *self.wave.profile.tail_exponents.values()])
+        weights, rates = [0.0], [self._ahead(0.0)]
+        for weight in unit * 1.7 ** np.arange(-6.0, 40):
+            weights.append(weight)
+            rates.append(self._ahead(weight))
+            falling = rates[-1] < min(rates[-2], 0)
+            # Where nothing diffuses the rate rises for ever; no more is gained once it dwarfs every other.
+            if falling or not np.isfinite(rates[-1]) or weight > 1e7 * unit:
+                break
+        return np.array(weights), np.array(rates)
+
+    @cached_property
+    def best_weight(self) -> float:
+        """The weight with the largest rate ahead; if that has no bound, one at which it is ample."""
+        weights, rates = self._scan
+        top = int(np.argmax(rates))
+        if top == len(weights) - 1:
+            return float(weights[np.argmax(rates >= min(self.wave.rate, 0.99 * rates[-1]))])
+        best = bracketed_minimum(lambda a: -self._ahead(a), weights[max(top - 1, 0)], weights[top + 1], 1e-9)
+        # At c* the best weight is the tail's exponent, which is known better than the top of a flat curve.
+        for known in (0.0, *self.wave.profile.tail_exponents.values()):
+            if (
+                abs(known - best) < 1e-6 * weights[top + 1]
+                and self._cleaned(self._ahead(best) - self._ahead(known)) == 0
+            ):
+                return known
+        return best
+
+    @cached_property
+    def weight_range(self) -> tuple[float, float] | None:
+        """The weights for which the leading edge is stable. At c* they shrink to one; None if there is none."""
+        weights, rates = self._scan
+        best, top = self.best_weight, self.rate_ahead(self.best_weight)
+        if top <= 0:
+            return (best, best) if top == 0 else None
+        low = 0.0 if rates[0] >= 0 else bracketed_root(self._ahead, 0.0, best)
+        return low, bracketed_root(lambda a: -self._ahead(a), best, weights[-1]) if rates[-1] < 0 else np.inf
+
+    def rates_by_weight(self, weight: float) -> Array:
+        """Weights across the stable range, and the rate ahead at each, as two rows."""
+        high = self.weight_range[1] if self.weight_range and np.isfinite(self.weight_range[1]) else 0.0
+        weights = np.linspace(0, max(1.2 * high, 2 * self.best_weight, 1.2 * weight) or 1 / self.wave.width, 61)
+        return np.array([weights, [self._ahead(a) for a in weights]])
+
+    def curves(self, linear: Linearization, weight: float) -> Array:
+        """Spectral values of shape (wavenumbers, branches), padded with NaN. Mirror images are included."""
+        lengths = linear.lengths if linear.spatial else np.array([self.wave.width])
+        highest = np.pi if linear.space == "lattice" else 2.5 / lengths[-1]
+        top = growth.peak(linear, weight).wavenumber
+        highest = max(highest, 1.5 * top) if top < np.inf and linear.space != "lattice" else highest
+        z = weight + 1j * highest * np.linspace(0, 1, 161) ** 1.5
+        counts = [block.size + (_DELAY_ROOTS if len(block.lags) > 1 else 0) for block in linear.blocks]
+        half = np.hstack([growth.roots(block, z, count) for block, count in zip(linear.blocks, counts, strict=True)])
+        half = np.where(np.isfinite(half), half, np.nan) - self.wave.speed * z[:, None]
+        return np.vstack([half[:0:-1].conj(), half])

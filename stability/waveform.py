@@ -1,0 +1,94 @@
+"""A computed wave, as the stability analyses need it. Positions are in xi = x + c t whatever the model's direction."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+import waves
+from waves.arrays import Array
+from waves.dispersion.linearization import Linearization
+from waves.errors import InputError
+from waves.fronts.curve import Curve
+from waves.model import Model, Values
+from waves.system import System
+
+WaveSource = waves.Profile | Model | str | Path
+
+
+@dataclass(frozen=True, eq=False)
+class Waveform:
+    profile: waves.Profile
+
+    @classmethod
+    def of(
+        cls,
+        source: WaveSource,
+        speed: float | None,
+        tail: Mapping[str, float] | None,
+        ahead: Values | None,
+        behind: Values | None,
+        tol: float,
+    ) -> "Waveform":
+        if not isinstance(source, waves.Profile):
+            return cls(waves.profile(source, speed, tail=tail, ahead=ahead, behind=behind, tol=tol))
+        if (speed, tail, ahead, behind) != (None,) * 4:
+            raise InputError("A profile already has its speed, tail and ends. Pass the model to choose others.")
+        return cls(source)
+
+    @property
+    def model(self) -> Model:
+        return self.profile.model
+
+    @property
+    def system(self) -> System:
+        return self.profile.model._system
+
+    @property
+    def speed(self) -> float:
+        return self.profile.speed
+
+    @property
+    def curve(self) -> Curve:
+        return self.profile._curve
+
+    @property
+    def pinned(self) -> bool:
+        return self.curve.order == 0
+
+    @cached_property
+    def start(self) -> Array:
+        """The state ahead."""
+        return np.array(list(self.profile.ahead.values()))
+
+    @cached_property
+    def ahead(self) -> Linearization:
+        return Linearization.at(self.system, self.start)
+
+    @cached_property
+    def behind(self) -> Linearization:
+        linear = Linearization.at(self.system, np.array(list(self.profile.behind.values())))
+        if not linear.finite:
+            raise InputError("The equations have no derivative at the state behind, so the wave has no spectrum.")
+        return linear
+
+    @cached_property
+    def sizes(self) -> Array:
+        """How much each species varies; for one that does not, how much the others do."""
+        sizes = np.abs(self.curve.values).max(axis=1)
+        return np.where(sizes > 0, sizes, sizes.max())
+
+    @cached_property
+    def width(self) -> float:
+        """The length over which the wave's steepest part changes by its size."""
+        slopes = np.abs(np.diff(self.curve.values) / np.diff(self.curve.nodes)) / self.sizes[:, None]
+        return float(1 / slopes.max())
+
+    @cached_property
+    def rate(self) -> float:
+        """The size of the reaction's terms along the wave."""
+        picked = self.curve.values[:, np.searchsorted(self.curve.nodes, np.linspace(-1, 1, 5) * self.width) - 1]
+        along = [Linearization.at(self.system, self.start + values) for values in picked.T]
+        return max(linear.rate for linear in [self.ahead, self.behind, *along] if linear.finite)

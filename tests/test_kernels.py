@@ -1,0 +1,132 @@
+"""Compiled kernels against plain NumPy."""
+
+import numpy as np
+import pytest
+from scipy.integrate import quad
+
+import waves
+from waves.fronts import mesh
+from waves.fronts.banded import Banded
+from waves.fronts.frame import Frame
+from waves.operators import KERNELS, OPERATORS
+from waves.operators.stencil import derivative
+from waves.operators.uniform import correlate
+
+FORMULA = "exp(u*v) + log(u)/v - sqrt(u)*sin(v) + cos(u)^3*tan(v/3) + sinh(u)*cosh(v) - tanh(u - v) + u^v + v^a"
+KINKS = "abs(u - 1) + min(u, v)*max(u, 0.8, v) - -u/a"
+
+
+def exact(u, v):
+    first = np.exp(u * v) + np.log(u) / v - np.sqrt(u) * np.sin(v) + np.cos(u) ** 3 * np.tan(v / 3)
+    first = first + np.sinh(u) * np.cosh(v) - np.tanh(u - v) + u**v + v**2.5
+    if np.iscomplexobj(u + v):
+        return np.array([first])
+    return np.array([first, np.abs(u - 1) + np.minimum(u, v) * np.maximum(np.maximum(u, 0.8), v) + u / 2.5])
+
+
+@pytest.fixture(scope="module")
+def system():
+    return waves.parse_model([f"u_t = {FORMULA}", f"v_t = {KINKS}"], {"a": 2.5})._system
+
+
+@pytest.fixture
+def points():
+    return np.random.default_rng(1).uniform(0.3, 1.7, (2, 50))
+
+
+def test_values_and_slopes(system, points):
+    fields, rates = system.uniform(points)
+    np.testing.assert_allclose(rates, exact(*points), rtol=1e-13)
+    for column, step in enumerate(1e-7 * np.eye(2)[:, :, None]):
+        slope = (exact(*(points + step)) - exact(*(points - step))) / 2e-7
+        np.testing.assert_allclose(system.jacobians(fields)[:, :, column].T, slope, atol=1e-6)
+
+
+def test_changes_are_exact_when_large_and_keep_their_digits_when_tiny(system, points):
+    out, change = np.empty((2, 50)), np.random.default_rng(2).uniform(-0.25, 1.5, (2, 50))
+    system.kernels.changes(points, change, system.constants, out, 0)
+    np.testing.assert_allclose(out, exact(*(points + change)) - exact(*points), rtol=1e-11, atol=1e-13)
+    system.kernels.changes(points, 1e-100 * change, system.constants, out, 0)
+    np.testing.assert_allclose(out[0], exact(*(points + 1e-100j * change))[0].imag, rtol=1e-11)
+
+
+def test_new_values_and_new_names_share_one_kernel():
+    first = waves.parse_model("u_t = lap(u) + r*u*(1 - u/K)", {"r": 1, "K": 2})
+    second = waves.parse_model("N_t = lap(N) + lambda*N*(1 - N/β)", {"lambda": 3, "β": 0.1})
+    assert first._system.kernels.values is second._system.kernels.values
+
+
+def uneven(count):
+    s = np.linspace(-1, 1, count)
+    return 14 * s + 4 * s**3
+
+
+@pytest.mark.parametrize(
+    ("name", "space", "value"),
+    [
+        ("lap", "line", 0),
+        ("lap", "lattice", 0),
+        ("dx", "line", 0),
+        ("shift", "line", 0.73),
+        ("gaussian", "line", 0.4),
+        ("gaussian", "lattice", 0.8),
+        ("exponential", "line", 0.2),
+        ("exponential", "lattice", 0.25),
+        ("uniform", "line", 1.3),
+        ("uniform", "lattice", 2),
+    ],
+)
+def test_stencils_converge_to_their_symbols_at_high_order(name, space, value):
+    operator, z = (OPERATORS | KERNELS)[name](space, value), np.array([0.1 + 1.5j])
+    errors = []
+    for count in (101, 201):
+        nodes, at = uneven(count), np.linspace(-3, 3, 61)
+        wave = np.exp(z * nodes)
+        real, imaginary = operator.fitted(0.1).stencil(nodes, at, 10) @ np.array([wave.real, wave.imag])
+        errors.append(np.abs(real + 1j * imaginary - operator.symbol(z) * np.exp(z * at)).max())
+    assert errors[1] < 1e-8
+    assert np.log2(errors[0] / errors[1]) > 8.5
+
+
+def test_kernel_symbols_are_their_integrals():
+    densities = {
+        "gaussian": lambda x: np.exp(-(x**2) / 1.2) / np.sqrt(1.2 * np.pi),
+        "exponential": lambda x: np.exp(-abs(x) / 0.6) / 1.2,
+        "uniform": lambda x: (abs(x) < 0.6) / 1.2,
+    }
+    for name, density in densities.items():
+        integral = quad(lambda x, f=density: f(x) * np.exp(0.7 * x), -60, 60, points=[-0.6, 0, 0.6], limit=200)[0]
+        assert KERNELS[name]("line", 0.6).symbol(np.array([0.7]))[0] == pytest.approx(integral, rel=1e-10)
+
+
+def test_correlate():
+    rng = np.random.default_rng(0)
+    values, weights, out = rng.random(1510), rng.random(11), np.empty(1500)
+    correlate(values, weights, out)
+    np.testing.assert_allclose(out, np.correlate(values, weights), rtol=1e-14)
+
+
+def test_roughness_is_the_scaled_highest_derivative():
+    nodes = np.linspace(0, 4, 41)
+    values = np.exp(nodes)[None]
+    np.testing.assert_allclose(mesh.roughness(nodes, values, values, 4)[4:-4], 0.1**4, rtol=0.01)
+
+
+def test_grids_respect_spacing_and_grading():
+    nodes = mesh.graded(np.array([-50.0, 0.0, 50.0]), np.array([5.0, 0.1, 5.0]), -50, 50, (0.04, 0.1))
+    cells = np.diff(nodes)
+    assert nodes[0] <= -50 and nodes[-1] >= 50 and cells.min() == pytest.approx(0.1, rel=0.05)
+    assert (cells[1:] / cells[:-1] > 0.955).all() and (cells[1:] / cells[:-1] < 1.11).all()
+    np.testing.assert_allclose((derivative(nodes, nodes, 2, 10) @ nodes[None] ** 2)[0, 6:-6], 2, rtol=1e-8)
+
+
+def test_banded_matrix_is_the_derivative_of_the_residual():
+    equations = ["u_t = lap(u^2 + conv(u*v, gaussian(0.3))) + u*delay(v, 1)", "v_t = dx(v*dx(u)) + shift(u, 1)^2 - v"]
+    nodes, rng = uneven(61), np.random.default_rng(3)
+    frame = Frame(waves.parse_model(equations)._system, np.array([0.2, 0.5]), nodes, 6)
+    values, change = np.array([np.tanh(nodes), np.cos(nodes / 3)]), rng.standard_normal((2, 61))
+    change[:, :3] = 0
+    slope = (frame.residual(values + 1e-6 * change, 1.3) - frame.residual(values - 1e-6 * change, 1.3)) / 2e-6
+    matrix = Banded(frame.couplings(values, 1.3), np.ones((2, 61)), 3)
+    assert matrix.factor()
+    np.testing.assert_allclose(matrix.solve(slope[:, 3:].T.ravel()), change[:, 3:].T.ravel(), atol=1e-4)

@@ -1,0 +1,59 @@
+"""spectrum, decay and check."""
+
+from typing import Any
+
+import click
+
+import stability
+import waves
+from waves_cli import options, terminal
+
+weight = click.option(
+    "--weight", type=float, metavar="A", help="Weigh perturbations by exp(-A min(xi, 0)).  [default: the best weight]"
+)
+
+
+@click.command()
+@options.with_model
+@options.with_outputs
+@options.wave
+@options.tolerance
+@weight
+def spectrum(model: waves.Model, **settings: Any) -> stability.Spectrum:
+    """Predict a decay rate from the weighted spectrum.
+
+    \b
+    Example:
+      waves spectrum cholera --speed 1.5 --plot spectrum.png
+    """
+    return stability.spectrum(model, **settings)
+
+
+@click.command()
+@options.with_model
+@options.with_outputs
+@options.wave
+@options.tolerance
+@weight
+@click.option("--amplitude", type=float, metavar="M", help="The height.  [default: a tenth of each species' size]")
+@click.option(
+    "--perturbation",
+    default="bump",
+    show_default=True,
+    metavar="SHAPE",
+    help="bump, noise, tail:EXPONENT, a formula in xi, or a CSV file of xi and species.",
+)
+@click.option("--species", metavar="S,I,...", default="", help="The species to perturb.  [default: all]")
+@click.option("--seed", type=int, default=0, show_default=True, help="The seed of the noise.")
+@click.option("--time", type=float, metavar="T", help="The length of the run.  [default: as long as the fit needs]")
+@click.option("--predicted-rate", type=float, metavar="NU", help="Test this rate in place of the spectrum's.")
+def decay(model: waves.Model, species: str, **settings: Any) -> stability.Decay:
+    """Measure how fast a perturbation of the wave decays.
+
+    \b
+    Example:
+      waves decay cholera --speed 1.5 --weight 1 --amplitude 5 --plot decay.png
+    """
+    names = [name.strip() for name in species.split(",") if name.strip()]
+    with terminal.progress_bar("Stepping") as progress:
+        return stability.decay(model, species=names, progress=progress, **settings)
