@@ -1,0 +1,7 @@
+"""Time stepping on sites: chains, gridded lines and graphs."""
+
+from lattice.graphs.loading import load_graph
+from lattice.simulation import Simulation, simulate
+from lattice.spaces.graph import Graph
+
+__all__ = ["Graph", "Simulation", "load_graph", "simulate"]

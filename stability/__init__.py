@@ -1,8 +1,9 @@
 """The stability of traveling waves: weighted spectra, measured decay, and the conditions of theorems."""
 
+from stability.conditions import Check, check
 from stability.perturbations.decay import Decay, decay
 from stability.perturbations.fit import fit_decay
 from stability.perturbations.trackers import norms
 from stability.spectra.spectrum import Spectrum, spectrum
 
-__all__ = ["Decay", "Spectrum", "decay", "fit_decay", "norms", "spectrum"]
+__all__ = ["Check", "Decay", "Spectrum", "check", "decay", "fit_decay", "norms", "spectrum"]

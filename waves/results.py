@@ -105,4 +105,13 @@ class Result(Record):
         return 1
 
     def _draw(self, axes: list[Any]) -> None:
-        raise NotImplementedError
+        """By default, the result's table."""
+        section = summary.listing("", self.table())
+        axes[0].set_axis_off()
+        if section.rows:
+            drawn = axes[0].table(
+                section.rows, colLabels=section.header, loc="center", cellLoc="left", edges="horizontal"
+            )
+            drawn.auto_set_column_width(range(len(section.header)))
+            for cell in drawn.get_celld().values():
+                cell.get_text().set_parse_math(False)

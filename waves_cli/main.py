@@ -15,6 +15,8 @@ _COMMANDS = {
     "profile": "wave_commands",
     "spectrum": "stability_commands",
     "decay": "stability_commands",
+    "check": "stability_commands",
+    "simulate": "simulate_command",
 }
 _INTERRUPTED = 130
 

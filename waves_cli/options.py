@@ -16,6 +16,8 @@ from waves.output import files
 from waves.results import Result
 from waves_cli import terminal
 
+NEXT_PAIR = r",(?=\s*[^\W\d]\w*\s*=)"
+
 Command = Callable[..., Any]
 Decorator = Callable[[Command], Command]
 
@@ -28,7 +30,7 @@ def assignments(items: Iterable[str], option: str) -> dict[str, str]:
     """NAME=VALUE pairs, several to an item where commas separate them."""
     result: dict[str, str] = {}
     for item in items:
-        for pair in re.split(r",(?=\s*[^\W\d]\w*\s*=)", item):
+        for pair in re.split(NEXT_PAIR, item):
             name, equals, value = (part.strip() for part in pair.partition("="))
             if not (name and equals and value):
                 raise InputError(f"{option} expects NAME=VALUE, not '{pair}'.")
@@ -100,6 +102,7 @@ def with_model(command: Command) -> Command:
         if (source is None) == (not equations):
             raise InputError("Give either a MODEL (a file, or a name from waves models) or equations with -e.")
         values = assignments(parameters, "-p")
+        space = space or ("graph" if rest.get("graph") else None)
         if source is not None:
             return command(waves.load_model(source, values, space=space, direction=direction), **rest)
         for sweep in rest.get("vary", ()):

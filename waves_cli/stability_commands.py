@@ -6,7 +6,7 @@ import click
 
 import stability
 import waves
-from waves_cli import options, terminal
+from waves_cli import options, simulate_command, terminal
 
 weight = click.option(
     "--weight", type=float, metavar="A", help="Weigh perturbations by exp(-A min(xi, 0)).  [default: the best weight]"
@@ -57,3 +57,20 @@ def decay(model: waves.Model, species: str, **settings: Any) -> stability.Decay:
     names = [name.strip() for name in species.split(",") if name.strip()]
     with terminal.progress_bar("Stepping") as progress:
         return stability.decay(model, species=names, progress=progress, **settings)
+
+
+@click.command()
+@options.with_model
+@options.with_outputs
+@click.option("--speed", type=float, metavar="C", help="The speed that the conditions speak of.  [default: c*]")
+@weight
+@options.ends
+@simulate_command.start_options
+def check(model: waves.Model, **settings: Any) -> stability.Check:
+    """Evaluate the conditions of theorems, with both sides of each.
+
+    \b
+    Example:
+      waves check cholera --speed 1.5 --weight 1
+    """
+    return stability.check(model, **simulate_command.with_start(model, settings))

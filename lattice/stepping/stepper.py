@@ -1,7 +1,7 @@
 """The stepper: it chooses each step by its error, and the method by the stiffness."""
 
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -28,7 +28,8 @@ class Stepper:
     """Advances a state of shape (species, sites) from time 0 toward ``end``.
 
     ``before(t)`` is the state for t <= 0. ``base`` makes the state a perturbation (see ``Rates``), and ``shape``
-    weighs its errors (see ``Tolerance``). Control returns to Python after each step, so Ctrl-C is prompt.
+    weighs its errors (see ``Tolerance``). ``observers`` see the time and the state after each step. Control
+    returns to Python that often, so Ctrl-C is prompt.
     """
 
     def __init__(
@@ -40,9 +41,9 @@ class Stepper:
         tol: float,
         base: Callable[[float], Array] | None = None,
         shape: Callable[[float], Array] | None = None,
-        progress: Callable[[float], None] | None = None,
+        observers: Sequence[Callable[[float, Array], None]] = (),
     ) -> None:
-        self.model, self.space, self.end, self.progress = model, space, end, progress
+        self.model, self.space, self.end, self.observers = model, space, end, observers
         self._before, self._base = before, base
         state = np.ascontiguousarray(before(0.0), dtype=float)
         self.tolerance = Tolerance(tol, state, shape)
@@ -70,12 +71,16 @@ class Stepper:
         while self.time < time:
             if self._implicit is not None and self._leaving:
                 self._leave_implicit(self._implicit.at(self.time))
+            before = self.time
             if self._implicit is None:
                 self._explicit_step(time)
             else:
                 self._implicit_step(self._implicit)
-            if self.progress is not None:
-                self.progress(min(self.time / self.end, 1.0))
+            for observer in self.observers if self.time > before else ():
+                observer(self.time, self._at(self.time))
+        return self._at(time)
+
+    def _at(self, time: float) -> Array:
         return self._explicit.state if self._implicit is None else self._implicit.at(time)
 
     def replace(self, time: float, state: Array) -> None:

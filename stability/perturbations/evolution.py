@@ -71,9 +71,7 @@ class Plan:
             running += 12 / max(self.shape.exponent - self.weight, 0.03 * self.weight, 0.01 / wave.width)
         # A steep wave's slope has to fit; otherwise only what the weight leaves visible does.
         running += 6 * wave.width if wave.profile.steep else min(6 * wave.width, 30 / (self.weight or 1e-300))
-        return float(
-            running - min(self.shape.extent[0], 0) + wave.system.reach(wave.speed, self.weight)
-        )
+        return float(running - min(self.shape.extent[0], 0) + wave.system.reach(wave.speed, self.weight))
 
     def chain(self, duration: float) -> Chain:
         wave = self.wave
@@ -116,7 +114,8 @@ def track(plan: Plan, duration: float, growing: bool, progress: Callable[[float]
         """In the past, the perturbation rode on the wave."""
         return plan.shape(chain.x + wave.speed * time)
 
-    stepper = Stepper(wave.model, chain, before, duration, _STEP_TOLERANCE, carrier.fields, inverse_weight, progress)
+    observers = [lambda time, _: progress(time / duration)] if progress else []
+    stepper = Stepper(wave.model, chain, before, duration, _STEP_TOLERANCE, carrier.fields, inverse_weight, observers)
     times = np.linspace(0, duration, _SAMPLES + 1)
     rows: list[dict[str, float]] = []
     saturated, least = False, np.inf

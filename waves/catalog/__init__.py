@@ -24,3 +24,8 @@ def looks_like_name(source: str | Path) -> bool:
         return Path(source).name == Path(source).stem == str(source) and not Path(source).exists()
     except (OSError, ValueError):
         return False
+
+
+def graph_file(name: str | Path) -> Path | None:
+    """The graph of this name that ships with the package, if there is one."""
+    return next((path for path in _FOLDER.glob("*.csv") if path.stem == name), None)

@@ -66,7 +66,9 @@ def _positive_root(linear: Linearization, parts: Array) -> Array:
     low = np.where(undelayed > 0, 0.0, np.maximum(undelayed, -600 / longest))
     high = np.maximum(undelayed, 0.0)
     while ((high - low) * longest > 1 + 1e-13 * np.abs(high) * longest).any():
-        middle = np.where(high > 8 * low + 8 / longest, np.sqrt(np.abs(high * (low + 1 / longest))), (low + high) / 2)
+        middle = np.where(
+            high > 8 * low + 8 / longest, np.sqrt(high) * np.sqrt(np.abs(low + 1 / longest)), (low + high) / 2
+        )
         middle = np.where(low < 0, (low + high) / 2, middle)
         left = excess(middle) > 0
         low, high = np.where(left, middle, low), np.where(left, high, middle)

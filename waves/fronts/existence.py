@@ -58,6 +58,8 @@ def _at_speed(problem: Problem, speed: float, tol: float, amplitudes: family.Amp
             raise NoWaveError(f"{reason} The linear speed is {edge.fastest.speed:.12g}. See waves simulate.")
         if edge.fastest.steepest and speed <= edge.fastest.speed:
             raise NoWaveError(f"There is no wave at speed {speed:.12g}: speeds must exceed {edge.fastest.speed:.12g}.")
+        if reason := selection.second_stage(problem, speed):
+            raise NoWaveError(reason)
         if not problem.settles(speed):
             raise NoWaveError(f"{selection.unsettled(problem, speed)} See waves simulate.")
         try:
@@ -65,7 +67,9 @@ def _at_speed(problem: Problem, speed: float, tol: float, amplitudes: family.Amp
         except StalledError:
             pass
     chosen = selection.select(problem, tol, amplitudes)
-    only = chosen.kind in ("bistable", "pinned")
+    # Below an ignition threshold nothing reacts at all, so no tail can carry a faster wave.
+    inert = not problem.system.uniform((problem.ahead + 1e-6 * problem.step)[:, None])[1].any()
+    only = chosen.kind in ("bistable", "pinned") or inert
     if abs(speed - chosen.speed) <= chosen.error + (_TYPED * abs(chosen.speed) if only else 0):
         return _minimal(chosen, tol)
     if only:

@@ -47,6 +47,12 @@ class Frame:
         self._speed = np.nan
         self.links: list[Stencil] = []
 
+    @property
+    def width(self) -> int:
+        """About how many nodes the widest operator spans, delays aside."""
+        ends = np.searchsorted(self.nodes, self.nodes + 2 * self.system.reach(0.0))
+        return int((ends - np.arange(len(ends))).max()) + self.order
+
     def _move(self, speed: float) -> None:
         """Get the stencils for a speed. Only those of delays and the side of upwinding depend on it."""
         if speed == self._speed:

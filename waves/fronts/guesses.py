@@ -70,7 +70,9 @@ def kinetic(problem: Problem, speed: float, amplitudes: Mapping[int, float]) -> 
     coarse = _grid(problem, tail, speed)
     points = np.union1d(coarse, along[:-1])
     fine = np.interp(points, along[:-1], 3 * np.diff(along), left=np.inf, right=np.inf) if len(along) > 2 else np.inf
-    spacing = np.minimum(np.interp(points, coarse, mesh.spacings(coarse)), np.maximum(fine, 0.1 / mode.slow))
+    spacing = np.minimum(
+        np.interp(points, coarse, mesh.spacings(coarse), right=along[-1]), np.maximum(fine, 0.1 / mode.slow)
+    )
     grid = mesh.graded(points, spacing, coarse[0], max(coarse[-1], along[-1]), mesh.gradings(speed))
     fading = np.exp(_log_height(mode, np.minimum(grid, start)) - level)
     values = fading * np.array([np.interp(grid, along, row) for row in states[:, joint:]])

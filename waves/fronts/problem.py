@@ -68,6 +68,8 @@ class Problem:
         """The species that grow at the leading edge, or that are absent there and neither grow nor die."""
         groups = [list(item.block.members) for item in self.edge.growing]
         groups = groups or [members for members in self.ends.ahead.neutral if not self.ahead[members].any()]
+        if not groups and self.system.size == 1:
+            groups = self.ends.ahead.neutral
         return np.isin(np.arange(self.system.size), [member for group in groups for member in group])
 
     @cached_property
@@ -100,7 +102,9 @@ class Problem:
     @cached_property
     def lengths(self) -> tuple[float, float]:
         """The shortest and the longest length that the equations suggest."""
-        found = [linear.lengths for linear in [self.ends.ahead.linear, *self._along] if linear.finite and linear.rate]
+        # Where the reaction happens to be flat, its length says nothing.
+        states = [(self.ends.ahead.linear, 1e-9), *((linear, 0.02) for linear in self._along)]
+        found = [linear.lengths for linear, least in states if linear.finite and linear.rate > least * self.rate]
         lengths = np.concatenate([np.empty(0), *found])
         least = 0.5 if self.system.space == "lattice" else 0.0
         return (max(lengths.min(), least), max(lengths.max(), least)) if lengths.size else (1.0, 1.0)

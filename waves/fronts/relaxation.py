@@ -12,6 +12,8 @@ _PACE = 0.25
 _MOST_STEPS, _MOST_REFUSALS = 400, 3
 # A front that has run this many lengths of its own tail ahead is faster than the frame.
 _RUNAWAY = 14.0
+# A rough wave whose matrix has more entries than this is breaking up, not converging.
+_MOST_ENTRIES = 1e7
 
 
 def relax(front: Front, pinned: bool) -> Front:
@@ -44,6 +46,8 @@ def relax(front: Front, pinned: bool) -> Front:
             settled = interval * front.problem.slowest_rate > 300 and relative < 3e-3 and not clipped
             if better := domain.adapted(front, accuracy, extend_right=settled):
                 front = _repaired(better)
+                if front.values.size * len(front.values) * front.frame.width > _MOST_ENTRIES:
+                    raise StalledError("the front kept steepening")
             elif settled:
                 return front
             growth = np.clip(_PACE / max(absolute, 1e-9), 0.5, 12.0)

@@ -4,17 +4,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from waves.dispersion.edge import LeadingEdge
 from waves.dispersion.linearization import Linearization
 from waves.errors import ConvergenceError, NoWaveError
 from waves.fronts import family, guesses
 from waves.fronts.domain import Accuracy
 from waves.fronts.front import Front
+from waves.fronts.lift import proportional_fields
 from waves.fronts.newton import StalledError
 from waves.fronts.pinning import pinned_wave
 from waves.fronts.problem import Problem
 from waves.fronts.refinement import Wave, converged, require_ends, resolved
 from waves.fronts.relaxation import relax
 from waves.fronts.tails import FastTail
+from waves.states import kinetics
 
 # Enough to read the sign of the slow tail wherever the pushed speed would differ from the linear one by 1e-10.
 _DECISIVE = Accuracy.aiming_at(1e-7)
@@ -66,6 +69,26 @@ def unsettled(problem: Problem, speed: float) -> str:
     )
 
 
+def second_stage(problem: Problem, speed: float) -> str | None:
+    """The reason for two fronts, if a species that cannot grow ahead follows the invaders too slowly to keep up."""
+    ahead = problem.ends.ahead
+    fed = ahead.linear.drives[problem.invaders].any(axis=0)
+    followers = tuple(np.flatnonzero(~fed & (problem.ahead == 0) & (problem.jump != 0)).tolist())
+    if not followers or not proportional_fields(problem.system, followers):
+        return None
+    if (between := kinetics.outcome(ahead)) is None:
+        return None
+    second = LeadingEdge(Linearization.at(problem.system, between).restricted(followers), problem.system.size)
+    if second.growing and second.fastest.speed < speed:
+        describe = problem.model._describe
+        return (
+            f"The invasion has two stages: a front at speed {speed:.10g} leaves {describe(between)} behind, which "
+            f"{problem.names(second.fastest.block)} then invades at the lower speed {second.fastest.speed:.10g}. "
+            "Ask for either front with --ahead and --behind."
+        )
+    return None
+
+
 def degenerate(problem: Problem) -> bool:
     """Whether an invader moves where it is common but not where it is rare."""
     inside = Linearization.at(problem.system, problem.ahead + 0.5 * problem.step)
@@ -90,6 +113,8 @@ def select(problem: Problem, tol: float, amplitudes: family.Amplitudes) -> Selec
     if not edge.growing:
         return _steepest(problem, tol)
     linear = edge.fastest
+    if not linear.steepest and (reason := second_stage(problem, linear.speed)):
+        return _linear(problem, reason)
     try:
         if not linear.steepest:
             if not problem.settles(linear.speed):
@@ -134,7 +159,7 @@ def _steepest(problem: Problem, tol: float) -> Selection:
                 f"{failure}. See waves simulate."
             ) from None
         raise ConvergenceError(f"No front was found between the two states: {failure}. See waves simulate.") from None
-    pushed = problem.invaders.any() or (bool(problem.ends.ahead.neutral) and not problem.ends.pulse)
+    pushed = problem.invaders.any()
     return Selection("pushed" if pushed else "bistable", wave.speed, wave.speed_error, wave)
 
 

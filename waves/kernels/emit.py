@@ -70,6 +70,7 @@ _CHANGES = {
     "tanh": "math.sinh({d}) / (math.cosh({a}) * math.cosh({a} + {d})) if abs({d}) < 1.0 "
     "else math.tanh({a} + {d}) - {f}",
     "abs": "max(({a} - {f}) + {d}, (-{a} - {f}) - {d})",
+    "sign": "np.sign({a} + {d}) - {f}",
     "min": "min(({a} - {f}) + {d}, ({b} - {f}) + {e})",
     "max": "max(({a} - {f}) + {d}, ({b} - {f}) + {e})",
 }

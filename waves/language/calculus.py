@@ -1,5 +1,6 @@
 """Exact partial derivatives of expression graphs."""
 
+import functools
 from collections.abc import Callable
 
 from waves.language.expression import ONE, ZERO, Node, fold, node, number
@@ -48,6 +49,7 @@ _PARTIALS: dict[str, Callable[..., tuple[Node, ...]]] = {
     "cosh": lambda f, a: (node("sinh", a),),
     "tanh": lambda f, a: (node("sub", ONE, node("mul", f, f)),),
     "abs": lambda f, a: (node("sign", a),),
+    "sign": lambda f, a: (ZERO,),
     "min": lambda f, a, b: (_above(b, a), _above(a, b)),
     "max": lambda f, a, b: (_above(a, b), _above(b, a)),
 }
@@ -67,3 +69,20 @@ def gradients(roots: list[Node]) -> list[dict[int, Node]]:
         return result
 
     return fold(roots, rule)
+
+
+def slope_along_x(root: Node) -> Node:
+    """dx(root) by the chain rule, with dx(dx(e)) as lap(e).
+
+    Two centered first differences in a row cannot see a sawtooth, so they would not damp one.
+    """
+
+    def rule(item: Node, slopes: list[Node]) -> Node:
+        if item.kind == "apply" and item.label == "dx":
+            return node("apply", item.args[0], label="lap")
+        if item.kind in ("apply", "field"):
+            return node("apply", item, label="dx")
+        outers = _PARTIALS[item.kind](item, *item.args) if item.varies else ()
+        return functools.reduce(_add, map(_mul, outers, slopes), ZERO)
+
+    return fold([root], rule)[0]

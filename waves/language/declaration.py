@@ -2,12 +2,15 @@
 
 import functools
 import json
+import os
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from waves import limits
 from waves.errors import InputError, require_choice, suggestion
 from waves.language import grammar
+from waves.language.claims import Claims, read_claims
 from waves.language.expression import Node, field, labels, node
 from waves.language.scope import Scope
 from waves.language.sections import Table, read_sections
@@ -15,9 +18,27 @@ from waves.language.source import Text
 from waves.language.structure import Structure
 
 SPACES = ("line", "lattice", "graph")
-_WORDS = ("name", "description", "space")
-_SECTIONS = ("equations", "definitions", "parameters", "wave", "initial")
+_WORDS = ("name", "description", "space", "graph")
+_SECTIONS = (
+    "equations",
+    "definitions",
+    "parameters",
+    "wave",
+    "initial",
+    "quantities",
+    "conditions",
+    "conclusions",
+    "trackers",
+)
 _TIME_DERIVATIVE = re.compile(r"(.+)_t|(.+)['′]|d(.+?)\s*/\s*dt")
+
+
+class Seed(NamedTuple):
+    """Initial values by a formula: everywhere, or at one ``place``."""
+
+    formula: Node
+    place: str | None
+    text: Text
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +50,7 @@ class Declaration:
     name: str
     description: str
     space: str
+    graph: str | None
     species: tuple[str, ...]
     parameters: dict[str, Text]
     scope: Scope
@@ -56,10 +78,25 @@ class Declaration:
         }
 
     @functools.cached_property
-    def initial(self) -> dict[str, Node]:
-        """The formulas of [initial], by species."""
-        table = self.species_table(self.sections.table("initial"))
-        return {name: self.constant(text, "x") for name, text in table.items()}
+    def initial(self) -> dict[str, list[Seed]]:
+        """The entries of [initial], by species."""
+        return {name: self.seeds(text) for name, text in self.species_table(self.sections.table("initial")).items()}
+
+    def seeds(self, text: Text) -> list[Seed]:
+        """Read initial data such as ``0.1; 5 @ A; 2 @ B``: a formula in x for all sites, or for one place."""
+        seeds = []
+        for match in re.finditer(r"([^;@]+)(?:@([^;]*))?", text.value):
+            if match[0].strip():
+                place = None if match[2] is None else match[2].strip()
+                seeds.append(Seed(self.constant(text.part(*match.span(1)), "x"), place, text.part(match.start())))
+        if not seeds:
+            raise text.error("a value is missing here.")
+        return seeds
+
+    @functools.cached_property
+    def claims(self) -> Claims:
+        """The sections [quantities], [conditions], [conclusions] and [trackers]."""
+        return read_claims(self.sections, self.scope)
 
     @functools.cached_property
     def defaults(self) -> dict[str, Node]:
@@ -69,7 +106,7 @@ class Declaration:
     @functools.cached_property
     def unused(self) -> list[str]:
         """The parameters that no formula mentions. Asking reads every section, and so finds their errors."""
-        _ = self.defaults, self.ends, self.initial
+        _ = self.defaults, self.ends, self.initial, self.claims
         return [name for name in self.parameters if name not in self.scope.used]
 
     def constant(self, text: Text, *variables: str) -> Node:
@@ -125,7 +162,7 @@ def _declare(text: str, sections: Table, origin: str, space: str | None) -> Decl
     if not equations.values:
         raise InputError(f'{origin} has no equations. Add [equations], with a line such as u = "lap(u) + u*(1-u)".')
     limits.require_within("species", len(equations.values), limits.SPECIES)
-    _require_distinct_names([equations, definitions, parameters])
+    _require_distinct_names([equations, definitions, parameters, sections.table("quantities")])
     names = {name: field(index) for index, name in enumerate(equations.values)}
     scope = Scope(space, names | {name: node("name", label=name) for name in parameters.values})
     scope.define(definitions.texts())
@@ -136,12 +173,19 @@ def _declare(text: str, sections: Table, origin: str, space: str | None) -> Decl
         name=words.get("name", re.sub(r"\.toml$", "", re.split(r"[/\\]", origin)[-1])),
         description=words.get("description", ""),
         space=space,
+        graph=_beside(origin, words["graph"]) if "graph" in words else None,
         species=tuple(equations.values),
         parameters=parameters.texts(),
         scope=scope,
         equations=rates,
         structure=Structure(rates, space),
     )
+
+
+def _beside(origin: str, name: str) -> str:
+    """A file that a model file names is looked for next to it first."""
+    path = os.path.join(os.path.dirname(origin), name)  # noqa: PTH118, PTH120 - Path raises on odd names
+    return path if os.path.isfile(path) else name  # noqa: PTH113
 
 
 def _require_known(table: Table, known: tuple[str, ...], what: str) -> None:

@@ -68,6 +68,7 @@ NUMPY: dict[str, Callable[..., Any]] = {
     "neg": np.negative,
     "pow": np.power,
     "sign": np.sign,
+    "step": lambda value: np.heaviside(value, 1.0),
     "odd_pow": lambda base, power: np.sign(base) * np.abs(base) ** power,
 }
 

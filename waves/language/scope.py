@@ -39,7 +39,7 @@ class Scope:
         self._spellings = {_folded(name): name for name in names}
 
     def widened(self, names: dict[str, Node], calls: tuple[str, ...] = ()) -> "Scope":
-        """A scope with further names, which the user's own names override, and further calls of one argument."""
+        """A scope with further names, which the user's own names override, and further calls."""
         scope = Scope(self.space, names | self.names, calls)
         scope.used = self.used
         return scope
@@ -129,6 +129,10 @@ class Scope:
     def _call(self, name: str, args: list[Node], place: Text) -> Node:
         if name in ("min", "max") and len(args) >= 2:
             return functools.reduce(lambda a, b: node(name, a, b), args)
+        if name == "equilibrium" and name in self.calls:
+            if len(args) < 2 or any(arg.kind != "field" for arg in args[1:]):
+                raise place.error("equilibrium takes a formula and then the species that are present there.")
+            return node(name, *args)
         if name in FUNCTIONS or name in self.calls:
             _require_arguments(name, args, 2 if name in ("min", "max") else 1, place)
             return node(name, *args)

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 from waves import limits
 from waves.kernels.pointwise import Pointwise
-from waves.language.calculus import gradients
+from waves.language.calculus import gradients, slope_along_x
 from waves.language.expression import ZERO, Node, field, fold, labels, node, rebuilt, walk
 from waves.operators import KERNELS, OPERATORS, plaplacian
 
@@ -162,6 +162,8 @@ def _delays_on_species(equations: list[Node], space: str) -> list[Node]:
             return args[0] if (OPERATORS | KERNELS)[item.label].mass else ZERO
         if item.label == "plap" and space == "lattice":
             return plaplacian.on_lattice(*args)
+        if item.label == "dx" and "dx" in labels(args, "apply"):
+            return slope_along_x(args[0])
         return delayed(*args) if item.label == "delay" else rebuilt(item, args)
 
     return fold(equations, rule)

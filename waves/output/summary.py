@@ -59,6 +59,10 @@ def sections(content: Mapping[str, Any]) -> list[Section]:
         elif isinstance(value, list) and isinstance(value[0], Mapping):
             keys = dict.fromkeys(name for item in value for name in item)
             tables.append(listing(key, {name: [item.get(name) for item in value] for name in keys}))
+        elif key == "sign_pattern":
+            tables.append(
+                listing(key, {"rate of": list(value), **{b: [row[b] for row in value.values()] for b in value}})
+            )
         elif key == "quantities":
             tables.append(listing(key, {"name": list(value), "value": list(value.values())}))
         else:

@@ -66,6 +66,11 @@ def find_ends(model: Model, ahead: Values | None = None, behind: Values | None =
         raise InputError(
             "A graph has no direction for a wave to travel in. Add --space lattice, or use waves simulate."
         )
+    return find_states(model, ahead, behind)
+
+
+def find_states(model: Model, ahead: Values | None = None, behind: Values | None = None) -> Ends:
+    """The same two states on any space: the one that is invaded, and the one that follows."""
     return _Search(model).ends(_given(model, "ahead", ahead), _given(model, "behind", behind), ahead, behind)
 
 
@@ -162,10 +167,12 @@ class _Search:
 
     def natural(self, ahead: State | None, behind: State | None) -> Ends:
         if ahead is not None and ahead.neutral and on_continuum(self.system, ahead.values):
-            return self.after_invasion(ahead)
+            rivals = [] if ahead.open_to_invasion else [state for state in self.states if state.stable]
+            return Ends(self.model, ahead, rivals[0]) if len(rivals) == 1 else self.after_invasion(ahead)
         if ahead is None and any(state.neutral and on_continuum(self.system, state.values) for state in self.states):
             self.ambiguous([], "The equilibria form a continuum, so the state ahead is yours to choose.")
         finals = [state for state in self.states if state.final]
+        finals = finals or [state for state in self.states if state.neutral and not state.open_to_invasion]
         finals = [behind] if behind else [state for state in finals if state.stable] or finals
         starts = [ahead] if ahead else self.states
         pairs = [(a, b) for a, b in itertools.product(starts, finals) if _distance(a.values, b.values) > 1e-6]
@@ -220,6 +227,14 @@ class _Search:
         if not states[0].linear.finite:
             raise NoWaveError(f"The equations have no derivative at {self.model._describe(states[0].values)}.")
         rate = max(growth.peak(block).rate for block in _invaders(states[0]))
+        if (
+            not np.isfinite(gains_and_losses(self.system, np.zeros((self.system.size, 1)))).all()
+            and self.system.size == 1
+        ):
+            raise InputError(
+                "The equation is undefined at zero, so zero is no state that could be invaded. Regularize it there, "
+                "as in log(u + 1e-9)."
+            )
         raise NoWaveError(
             f"There is no wave, because nothing invades {self.model._describe(states[0].values)}: small perturbations "
             f"of it do not grow (their growth rate is {rate:.6g}), and no other stable state competes with it. "

@@ -31,10 +31,14 @@ class State:
         """Each block's species, and its eigenvalues in units of its terms."""
         if not self.linear.finite:
             return []
-        return [
-            (list(block.members), np.linalg.eigvals(block.parts(np.zeros(1))[0].sum(axis=0)) / (block.rate or 1.0))
-            for block in self.linear.blocks
-        ]
+        # At a double root the slope is only as small as the root is accurate: the square root of round-off.
+        turnover = np.add(*gains_and_losses(self.system, self.values[:, None]))[:, 0]
+        turnover = 30 * turnover / np.where(self.values != 0, np.abs(self.values), np.inf)
+        blocks = []
+        for block in self.linear.blocks:
+            unit = max(block.rate, turnover[list(block.members)].min()) or 1.0
+            blocks.append((list(block.members), np.linalg.eigvals(block.parts(np.zeros(1))[0].sum(axis=0)) / unit))
+        return blocks
 
     @cached_property
     def growing(self) -> list[list[int]]:

@@ -47,10 +47,14 @@ def gains_and_losses(system: System, states: Array) -> tuple[Array, Array]:
         if item.kind in ("mul", "div"):
             q, m = (q, m) if item.kind == "mul" else split(np.divide(1.0, q - m))
             return p * q + n * m, p * m + n * q
-        gain, loss = split(NUMPY[item.kind](*(a - b for a, b in args)))
-        if item.kind in ("sin", "cos", "tan"):
-            return gain + np.minimum(p + n, 1), loss + np.minimum(p + n, 1)
-        return gain, loss
+        # A function inherits the cancellation in its arguments, so that its own zeros show as balances too.
+        function, values = NUMPY[item.kind], [a - b for a, b in args]
+        value, shared = function(*values), np.minimum(p + n, 1) if item.kind in ("sin", "cos", "tan") else 0.0
+        for k, (a, b) in enumerate(args):
+            moved = [v + 1e-4 * np.minimum(a, b) * (j == k and item.args[k].varies) for j, v in enumerate(values)]
+            shared = shared + np.nan_to_num(1e4 * np.abs(function(*moved) - value))
+        gain, loss = split(value)
+        return gain + shared, loss + shared
 
     result = np.empty((2, *states.shape))
     with np.errstate(all="ignore"):

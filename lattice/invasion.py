@@ -1,0 +1,78 @@
+"""What a model's own waves say about a simulation: its end states, its speed and its lengths, where it has them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.errors import InputError, WavesError
+from waves.fronts.problem import Problem
+from waves.fronts.selection import select
+from waves.model import Model, Values
+from waves.states.ends import find_states
+
+
+@dataclass(frozen=True, eq=False)
+class Invasion:
+    """Everything is computed on demand, so a run that needs none of it pays for none."""
+
+    model: Model
+    ahead: Values | None
+    behind: Values | None
+
+    @cached_property
+    def _outcome(self) -> Problem | WavesError:
+        try:
+            return Problem(find_states(self.model, self.ahead, self.behind))
+        except WavesError as failure:
+            if self.ahead is not None or self.behind is not None:
+                raise
+            return failure
+
+    @property
+    def problem(self) -> Problem | None:
+        return self._outcome if isinstance(self._outcome, Problem) else None
+
+    def default_states(self, missing: str) -> tuple[Array, Array]:
+        """The state ahead and the state that starts an invasion of it."""
+        problem = self._outcome
+        if not isinstance(problem, Problem):
+            raise InputError(
+                f"There are no initial data for {missing}: give --initial or an [initial] section. The default, a "
+                f"step between two states, is not available. {problem}"
+            )
+        step = np.zeros(len(problem.ahead)) if problem.ends.behind is None else problem.step.copy()
+        # An invader that is gone again behind still has to be introduced.
+        step[problem.invaders & (step == 0)] = 0.1 * (np.abs(step).max() or np.abs(problem.ahead).max() or 1.0)
+        return problem.ahead, problem.ahead + step
+
+    @cached_property
+    def speed(self) -> float | None:
+        """How fast the front can run, signed."""
+        problem = self.problem
+        if problem is None:
+            return None
+        try:
+            speed = select(problem, 1e-4, {}).speed
+        except WavesError:
+            speed = 0.0
+        if problem.edge.anomaly is not None:
+            return problem.edge.anomaly[2]
+        stalled = speed == 0 and problem.invaders.any() and problem.ends.behind is not None
+        return 2 * problem.lengths[1] * problem.rate if stalled else speed
+
+    @cached_property
+    def length(self) -> float | None:
+        """The length that the grid of a line has to resolve."""
+        problem = self.problem
+        if problem is None:
+            return None
+        tails = [1 / abs(item.exponent) for item in problem.edge.growing if not item.steepest]
+        if problem.ends.behind is None:
+            return min(tails, default=None)
+        shortest, longest = problem.lengths
+        wanted = min(tails, default=longest)
+        if problem.instability is not None and 0 < problem.instability.wavenumber < np.inf:
+            wanted = min(wanted, 1 / problem.instability.wavenumber)
+        return min(wanted, max(1.25 * shortest, wanted / 4))

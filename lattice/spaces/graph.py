@@ -1,0 +1,105 @@
+"""Sites on a graph with symmetric, nonnegative weights."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lattice.spaces.base import Action, Space
+from waves.arrays import Array
+from waves.kernels.cache import compiled
+from waves.results import Record
+from waves.system import Link, System
+
+# The factors of a general graph's Jacobian can be dense.
+_LARGEST_FACTORED = 60_000
+
+
+@dataclass(frozen=True, eq=False, kw_only=True, repr=False)
+class Graph(Record, Space):
+    """Named nodes, and each undirected edge once: ``sources[k]`` < ``targets[k]``, with ``weights[k]``.
+
+    ``edge_weight`` says where the weights came from. Get one from ``load_graph``.
+    """
+
+    nodes: tuple[str, ...]
+    sources: Array
+    targets: Array
+    weights: Array
+    edge_weight: str
+    notes: tuple[str, ...] = ()
+
+    def __repr__(self) -> str:
+        return f"Graph({len(self.nodes)} nodes, {len(self.weights)} edges, weights from {self.edge_weight})"
+
+    @property
+    def sites(self) -> int:  # type: ignore[override]
+        return len(self.nodes)
+
+    def place(self, site: int) -> str:
+        return f"node '{self.nodes[site]}'"
+
+    def factorable(self, system: System) -> bool:
+        return system.size * self.sites <= _LARGEST_FACTORED
+
+    @cached_property
+    def neighbors(self) -> tuple[Array, Array, Array]:
+        """Row pointers, columns and weights of the symmetric matrix."""
+        from scipy import sparse
+
+        upper = sparse.coo_array((self.weights, (self.sources, self.targets)), (self.sites, self.sites))
+        matrix = (upper + upper.T).tocsr()
+        return matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data
+
+    def action(self, link: Link) -> Action:
+        return Flux(self, link.operator.value or 2.0) if link.operator.diffusive else _Copy()
+
+
+class Flux:
+    """The p-Laplacian; p = 2 is the Laplacian."""
+
+    def __init__(self, graph: Graph, power: float) -> None:
+        self.graph, self.power = graph, power
+
+    def __call__(self, argument: Array, result: Array) -> None:
+        flux(*self.graph.neighbors, self.power, argument[None], result[None])
+
+    def matrix(self, argument: Array) -> Any:
+        from scipy import sparse
+
+        graph = self.graph
+        # Below p = 2 the slope is infinite between equal values; any large one serves Newton's method.
+        least = 1e-13 * (np.abs(argument).max() or 1.0) * (self.power < 2)
+        gaps = np.maximum(np.abs(argument[graph.sources] - argument[graph.targets]), least)
+        slopes = (self.power - 1) * graph.weights * gaps ** (self.power - 2)
+        upper = sparse.coo_array((slopes, (graph.sources, graph.targets)), (graph.sites, graph.sites))
+        both = (upper + upper.T).tocsr()
+        return both - sparse.diags_array(both.sum(axis=1))
+
+
+class _Copy:
+    def __call__(self, argument: Array, result: Array) -> None:
+        result[:] = argument
+
+    def matrix(self, argument: Array) -> Any:
+        from scipy import sparse
+
+        return sparse.eye_array(len(argument))
+
+
+@compiled
+def flux(pointers: Array, columns: Array, weights: Array, power: float, values: Array, out: Array) -> None:
+    """The p-Laplacian of each row. An edge gives its two ends exactly opposite terms, so mass is conserved."""
+    for i in range(len(values)):
+        row = values[i]
+        for j in range(len(row)):
+            total = 0.0
+            for k in range(pointers[j], pointers[j + 1]):
+                gap = row[columns[k]] - row[j]
+                if power == 3.0:
+                    gap *= abs(gap)
+                elif power != 2.0:
+                    gap = np.copysign(abs(gap) ** (power - 1), gap)
+                total += weights[k] * gap
+            out[i, j] = total

@@ -1,0 +1,89 @@
+"""Waves whose speed or profile is known independently. The validation table and the tests both use this list."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import expit
+
+import waves
+from waves.arrays import Array
+
+ROOT2 = np.sqrt(2)
+
+
+@dataclass(frozen=True)
+class Known:
+    """``digits`` is how many decimals of ``speed`` are known, or None for a closed form."""
+
+    name: str
+    parameters: Mapping[str, float]
+    kind: str
+    speed: float
+    digits: int | None = None
+    shape: Callable[[Array], Array] | None = None
+    #: The speed of the wave that ``shape`` describes, if it is not the minimal one.
+    shape_speed: float | None = None
+
+    @property
+    def label(self) -> str:
+        settings = [f"{key}={value:.4g}" for key, value in self.parameters.items()]
+        return " ".join([self.name, *settings])
+
+    def model(self) -> waves.Model:
+        return waves.load_model(self.name, self.parameters)
+
+
+def _logistic(slope: float) -> Callable[[Array], Array]:
+    return lambda xi: expit(slope * xi)[None]
+
+
+def _fisher(xi: Array) -> Array:
+    return expit(xi / np.sqrt(6) - np.log(ROOT2 - 1))[None] ** 2
+
+
+def _competitors(xi: Array) -> Array:
+    u = expit(np.sqrt(0.75) * xi)
+    return np.array([u, (1 - u) ** 2])
+
+
+KNOWN = [
+    Known("fisher", {}, "pulled", 2, shape=_fisher, shape_speed=5 / np.sqrt(6)),
+    Known("hadeler-rothe", {"nu": 1.9}, "pulled", 2),
+    Known("hadeler-rothe", {"nu": 2}, "pulled", 2, shape=_logistic(1)),
+    *(
+        Known("hadeler-rothe", {"nu": nu}, "pushed", (nu + 2) / np.sqrt(2 * nu), shape=_logistic(np.sqrt(nu / 2)))
+        for nu in (2.01, 4, 100)
+    ),
+    Known("autocatalysis", {"m": 2}, "pushed", 1 / ROOT2, shape=_logistic(1 / ROOT2)),
+    Known("autocatalysis", {"m": 3}, "pushed", 0.463163, 6),
+    *(Known("nagumo", {"a": a}, "bistable", (1 - 2 * a) / ROOT2, shape=_logistic(1 / ROOT2)) for a in (0.25, 0.5, 0.8)),
+    Known("fisher-lattice", {}, "pulled", 2.0734446842, 10),
+    Known("nagumo-lattice", {"d": 1}, "bistable", 0.34977526, 8),
+    Known("nagumo-lattice", {"d": 0.1}, "bistable", 0.09679857, 8),
+    Known("nagumo-lattice", {"d": 0.0187}, "pinned", 0),
+    Known("tanh-lattice", {}, "bistable", 0.5, shape=lambda xi: np.tanh(xi)[None]),
+    Known("nicholson", {}, "pulled", np.sqrt(np.log(2))),
+    Known("nicholson", {"p": 6, "tau": 0.2}, "pulled", 2.564739848, 9),
+    Known("delayed-fisher", {}, "pulled", 2),
+    Known("nonlocal-dispersal", {}, "pulled", 1.5 * np.sqrt(3)),
+    Known("nonlocal-fisher", {}, "pulled", 0.2),
+    Known("extended-fisher", {}, "pulled", 1.9425137541, 10),
+    Known("competition", {}, "bistable", 0.5 / np.sqrt(3), shape=_competitors),
+    Known("kermack-mckendrick", {}, "pulled", ROOT2),
+    Known("fitzhugh-nagumo", {}, "bistable", 0.47033627, 8),
+    Known("swift-hohenberg", {}, "linear", 2.1015475180, 10),
+    Known("anomalous-pair", {}, "linear", 2),
+    Known("predator-prey", {}, "pulled", 1.296912322043, 12),
+    Known("predator-prey-stages", {}, "pulled", 1.296912322043, 12),
+    Known("cholera", {}, "pulled", 0.932733543316, 12),
+    Known("cholera-continuous", {}, "pulled", 0.863634488461, 12),
+]
+
+
+def profile_errors(case: Known) -> tuple[float, float]:
+    """The true and the reported error of a profile that is known in closed form."""
+    assert case.shape is not None
+    wave = waves.profile(case.model(), case.shape_speed)
+    xi = np.linspace(-60, 60, 12_001)
+    return float(np.abs(wave(xi) - case.shape(xi)).max()), wave.error

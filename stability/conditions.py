@@ -1,0 +1,247 @@
+"""The conditions of theorems at given parameters, and general checks that apply to any model."""
+
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+import waves
+from lattice import domain
+from lattice.initial import Initial, InitialData
+from lattice.invasion import Invasion
+from lattice.simulation import graph_for
+from stability.spectra.essential import Essential
+from stability.spectra.spectrum import require_weight
+from stability.waveform import Waveform
+from waves import limits
+from waves.arrays import Array
+from waves.errors import ConvergenceError, NoWaveError
+from waves.language.claims import group_of, pointwise
+from waves.language.expression import labels
+from waves.model import Model, Values, as_model
+from waves.results import Record, Result
+from waves.schauder.monotonicity import slope_ranges
+from waves.states.equilibria import describe
+from waves.states.quantities import Quantities
+
+T = TypeVar("T")
+_RELATIONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Condition(Record):
+    """``left`` ``relation`` ``right``, the values of ``statement``. A side that does not exist is None."""
+
+    name: str
+    holds: bool
+    left: float | None
+    relation: str
+    right: float | None
+    statement: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Theorem(Record):
+    """What follows if it ``applies``. One that does not apply says nothing either way."""
+
+    name: str
+    applies: bool
+    says: str
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Check(Result):
+    """The result of ``check``. ``sign_pattern[a][b]`` is how the rate of a depends on b: "+", "-", "0" or "±"."""
+
+    quantities: Mapping[str, float | None]
+    conditions: tuple[Condition, ...]
+    theorems: tuple[Theorem, ...]
+    sign_pattern: Mapping[str, Mapping[str, str]]
+    structure: str
+    conclusion: str
+
+    def table(self) -> dict[str, Any]:
+        keys = ("name", "holds", "left", "relation", "right")
+        return {key: [getattr(item, key) for item in self.conditions] for key in keys}
+
+
+def check(
+    model: Model | str | Path,
+    speed: float | None = None,
+    *,
+    weight: float | None = None,
+    ahead: Values | None = None,
+    behind: Values | None = None,
+    graph: Any = None,
+    initial: Initial = None,
+    encoding: str | None = None,
+) -> Check:
+    """Evaluate the [quantities] and [conditions] of a model's file, and the general checks.
+
+    ``speed`` and ``weight`` are those of the wave that the conditions speak of (default: c* and the best weight);
+    ``graph`` and ``initial`` give the initial data that they speak of.
+    """
+    require_weight(weight)
+    speed = None if speed is None else limits.require_finite("speed", speed)
+    model = as_model(model)
+    context = _Context(InitialData(Invasion(model, ahead, behind), initial, encoding), speed, weight, graph)
+    values, claims = Quantities(model, context.sources()), model._declaration.claims
+    scope = model._declaration.scope
+    defined = {name: scope.names[name] for name in model._declaration.sections.table("definitions").values}
+    defined = {name: f for name, f in defined.items() if f.kind != "kernel" and not labels([f], "apply")}
+    quantities = {
+        name: _defined(values.value(f)) for name, f in (defined | claims.quantities).items() if not pointwise(f)
+    }
+    conditions = [
+        _condition(name, values.value(item.left), item.relation, values.value(item.right), item.statement)
+        for name, item in claims.conditions.items()
+    ]
+    says = {group_of(name): "" for name in claims.conditions} | claims.conclusions
+    theorems = [
+        Theorem(name=name, applies=all(item.holds for item in conditions if group_of(item.name) == name), says=text)
+        for name, text in says.items()
+    ]
+    general, states, verdict = _end_states(context, values)
+    pattern, structure = _sign_pattern(model, states)
+    return Check(
+        model=model,
+        settings={"speed": speed, "weight": weight, "ahead": ahead, "behind": behind},
+        quantities=quantities,
+        conditions=(*conditions, *general),
+        theorems=tuple(theorems),
+        sign_pattern=pattern,
+        structure=structure,
+        conclusion="\n".join([*_findings(theorems), *verdict]),
+        notes=tuple(dict.fromkeys(context.notes)),
+    )
+
+
+def _defined(value: float) -> float | None:
+    return None if np.isnan(value) else value
+
+
+def _condition(name: str, left: float, relation: str, right: float, statement: str) -> Condition:
+    holds = bool(_RELATIONS[relation](left, right))
+    return Condition(
+        name=name, holds=holds, left=_defined(left), relation=relation, right=_defined(right), statement=statement
+    )
+
+
+class _Context:
+    """The wave and the initial data that formulas can speak of, computed when one does."""
+
+    def __init__(self, data: InitialData, speed: float | None, weight: float | None, graph: Any) -> None:
+        self.invasion, self.model, self.speed, self.weight = data.invasion, data.model, speed, weight
+        self.graph, self.data = graph, data
+        self.notes: list[str] = []
+
+    def _attempt(self, compute: Callable[..., T], *args: Any) -> T | None:
+        if self.model.space == "graph":
+            return None
+        try:
+            return compute(self.model, *args, ahead=self.invasion.ahead, behind=self.invasion.behind)
+        except (NoWaveError, ConvergenceError) as failure:
+            self.notes.append(f"What depends on the wave is undefined. {failure}")
+            return None
+
+    @cached_property
+    def wave(self) -> waves.Profile | None:
+        return self._attempt(waves.profile, self.speed)
+
+    def _along(self) -> dict[Any, Array] | None:
+        if self.wave is None:
+            return None
+        nodes = self.wave._curve.nodes
+        xi = np.union1d(
+            np.interp(np.arange(0, len(nodes) - 1, 1 / 16), np.arange(len(nodes)), nodes), [-1, 0, 1e-12, 1]
+        )
+        return {":xi": xi, **dict(enumerate(self.wave(-xi if self.model.direction == "right" else xi)))}
+
+    def _end(self, which: str) -> dict[int, float] | None:
+        problem = self.invasion.problem
+        if problem is not None and which == "behind" and problem.ends.open_ended and self.wave is not None:
+            return dict(enumerate(self.wave.behind.values()))
+        state = getattr(problem.ends, which) if problem else None
+        return dict(enumerate(state.values)) if state else None
+
+    def _start(self) -> dict[int, Array]:
+        data = self.data
+        if self.model.space == "graph":
+            return dict(enumerate(data.on(graph_for(self.model, self.graph))(0.0)))
+        return dict(enumerate(data.on(domain.chain_for(data, domain.Extent(None, None, None, "no-flux"), 0.0))(0.0)))
+
+    def sources(self) -> dict[str, Callable[[], Any]]:
+        return {
+            "c": lambda: self.wave and self.wave.speed if self.speed is None else self.speed,
+            "c_star": lambda: getattr(self._attempt(waves.speed), "c_star", None),
+            "weight": lambda: (
+                self.wave and Essential(Waveform(self.wave)).best_weight if self.weight is None else self.weight
+            ),
+            "ahead": lambda: self._end("ahead"),
+            "behind": lambda: self._end("behind"),
+            "wave": self._along,
+            "initial": self._start,
+        }
+
+
+def _end_states(context: _Context, values: Quantities) -> tuple[list[Condition], list[Array], list[str]]:
+    """The general conditions, the states that bound the sign pattern, and what the linearization says."""
+    model = context.model
+    problem = None if model.space == "graph" else context.invasion.problem
+    if problem is None or problem.ends.behind is None:
+        stable = [model._describe(state) for state in values.equilibria if describe(model, state).stable]
+        verdict = f"By linearization, the stable states are: {'; '.join(stable) or 'none'}."
+        return [], values.equilibria, [verdict]
+    states = [problem.ahead, problem.ends.behind.values]
+    first, last = (describe(model, state).growth_rate for state in states)
+    conditions = [
+        _condition("The state ahead can be invaded", first, ">", 0.0, "growth rate ahead > 0"),
+        _condition("The state behind is stable", last, "<", 0.0, "growth rate behind < 0"),
+    ]
+    ahead = "can be invaded" if first > 0 else "is stable" if first < 0 else "is neutral"
+    behind = "is stable" if last < 0 else "is unstable, and so is the wave" if last > 0 else "is neutral"
+    verdict = (
+        f"By linearization, the state ahead {ahead} and the state behind {behind}. For the rate, see waves spectrum."
+    )
+    return conditions, [*states, problem.ahead + problem.step], [verdict]
+
+
+def _sign_pattern(model: Model, states: list[Array]) -> tuple[dict[str, dict[str, str]], str]:
+    """The signs of the reaction's Jacobian in the box that the states span, and the name for that pattern."""
+    system = model._system
+    corners = np.array(states if len(states) > 1 else [*states, np.zeros(system.size), np.ones(system.size)])
+    least, most = slope_ranges(system, corners.min(axis=0), corners.max(axis=0))
+    noise = 1e-12 * np.maximum(np.abs(least), np.abs(most))
+    signs = [
+        {sign for sign, seen in ((-1, a < -e), (1, b > e)) if seen} for a, b, e in zip(least, most, noise, strict=True)
+    ]
+    found: dict[tuple[int, int], set[int]] = {}
+    coupled: set[int] = set()
+    for path in system.structure.paths:
+        if all(system.links[k].operator.mass for k in path.links):
+            products = {1}
+            for slope in path.slopes:
+                products = {a * b for a in products for b in signs[slope]}
+            found.setdefault((path.row, path.column), set()).update(products)
+            if path.row != path.column or path.links:
+                coupled |= products if len(products) == 1 else {0} if products else set()
+    symbols = {(): "0", (1,): "+", (-1,): "-", (-1, 1): "±"}
+    pattern = {
+        a: {b: symbols[tuple(sorted(found.get((i, j), ())))] for j, b in enumerate(model.species)}
+        for i, a in enumerate(model.species)
+    }
+    names = {(): "cooperative", (1,): "cooperative", (-1,): "competitive", (-1, 1): "mixed quasimonotone"}
+    return pattern, names.get(tuple(sorted(coupled)), "not quasimonotone")
+
+
+def _findings(theorems: list[Theorem]) -> list[str]:
+    lines = [f"{t.name} applies: {t.says}." if t.says else f"{t.name} holds." for t in theorems if t.applies]
+    if silent := [item.name for item in theorems if not item.applies]:
+        lines.append(
+            f"{'; '.join(silent)}: a condition fails, so this does not apply. That says nothing about stability."
+        )
+    return lines
