@@ -1,5 +1,6 @@
 """Tables with a column of places and a column for each species."""
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -30,7 +31,9 @@ def species_columns(table: Table, species: Sequence[str]) -> tuple[list[tuple[in
     others = [k for k, name in enumerate(matches) if name is None]
     place = next((k for k in others if table.first[k].lower() in _PLACES[:-1]), others[0] if others else None)
     for k in others:
-        if k != place and table.first[k].lower() not in _PLACES:
+        # A column of remarks is harmless, but one of numbers is more likely a misspelled species.
+        numeric = any(is_number(cells[k]) for _, cells in itertools.islice(table.rows(skip_first=headed), 20))
+        if k != place and numeric and table.first[k].lower() not in _PLACES:
             raise table.error(
                 table.start, f"'{table.first[k]}' is not a species. {suggestion(table.first[k], species)}"
             )

@@ -65,7 +65,8 @@ def chain_for(data: InitialData, extent: Extent, duration: float, finer: float =
         left, right = _room(data, spacing, duration)
         left, length = left if data.side > 0 else -right, right - left
     limits.require_within("values on the sites", length / spacing * len(model.species), MOST_VALUES, "Give --sites.")
-    steepest = 0.0 if not any(link.operator.mass for link in model._system.links) else 1 / (invasion.length or np.inf)
+    kernels = any(link.operator.fitted(1.0) is not link.operator for link in model._system.links)
+    steepest = 1 / (invasion.length or np.inf) if kernels else 0.0
     aligned = left if positions is not None and model.space == "line" else spacing * round(left / spacing)
     return Chain(
         max(round(length / spacing), 2), spacing, float(aligned), extent.ends, exponent=min(steepest, 0.4 / spacing)
@@ -112,7 +113,9 @@ def _room(data: InitialData, spacing: float, duration: float) -> tuple[float, fl
         begin, end = data.wave._curve.span(1e-5 if data.wave._curve.algebraic else 1e-10)
         return min(begin, -margin) - travel * (speed > 0), max(end, margin) + travel * (speed < 0)
     both = not data.is_step
-    return -margin - travel * (both or speed > 0), margin + travel * (both or speed < 0)
+    # Against a current the front retreats, but its leading edge still reaches upstream, and would grow at a wall.
+    upstream = invasion.spreading * duration * (speed <= 0)
+    return -margin - upstream - travel * (both or speed > 0), margin + travel * (both or speed < 0)
 
 
 def too_coarse(chain: Chain, state: Array) -> bool:

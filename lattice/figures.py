@@ -43,7 +43,8 @@ def draw_space_time(run: "Simulation", ax: Any = None) -> Any:
 
 
 def _colorbar(figure: Any, image: Any, axes: Any, name: str) -> None:
-    figure.colorbar(image, ax=axes, shrink=0.85).set_label(label(name), parse_math=False)
+    bar = figure.colorbar(image, ax=axes, shrink=0.85, format="%.6g")
+    bar.set_label(label(name), parse_math=False)
 
 
 def layout(graph: Graph) -> Array:

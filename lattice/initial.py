@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.special import erfc
 
 import waves
 from lattice.columns import species_columns
@@ -103,7 +104,11 @@ class InitialData:
             return self.arrays[name]
         if self.is_step:
             ahead, behind = self.invasion.default_states(name)
-            return np.where(self.side * x >= 0 if isinstance(space, Chain) else x == 0, behind[index], ahead[index])
+            share = x == 0 if isinstance(space, Graph) else self.side * x >= 0
+            if isinstance(space, Chain) and self.model.space == "line":
+                # A jump would ring on the grid, and stay for ever in a species that does not diffuse.
+                share = erfc(-self.side * x / (4 * space.spacing)) / 2
+            return ahead[index] + share * (behind[index] - ahead[index])
         tabulated = self.table is not None and name in self._columns
         seeds = [seed for seed in self.seeds.get(name, []) if not (tabulated and seed.place)]
         values = np.full(space.sites, np.nan)
@@ -127,7 +132,7 @@ class InitialData:
         positions = self.table_positions() if isinstance(space, Chain) else None
         lookup = {node: k for k, node in enumerate(space.nodes)} if isinstance(space, Graph) else {}
         for row, (line, key) in enumerate(self._keys):
-            place = unicodedata.normalize("NFC", key) if positions is None else positions[row]
+            place = key if positions is None else positions[row]
             if seen.setdefault(place, line) != line:
                 raise self.table.error(line, f"'{key}' is listed twice, first on line {seen[place]}.")
             if isinstance(space, Graph):

@@ -8,7 +8,7 @@ import numpy as np
 from waves.arrays import Array
 from waves.errors import InputError, WavesError
 from waves.fronts.problem import Problem
-from waves.fronts.selection import select
+from waves.fronts.selection import Selection, select
 from waves.model import Model, Values
 from waves.states.ends import find_states
 
@@ -48,31 +48,42 @@ class Invasion:
         return problem.ahead, problem.ahead + step
 
     @cached_property
+    def selection(self) -> Selection | None:
+        try:
+            return select(self.problem, 1e-4, {}) if self.problem else None
+        except WavesError:
+            return None
+
+    @cached_property
     def speed(self) -> float | None:
         """How fast the front can run, signed."""
         problem = self.problem
         if problem is None:
             return None
-        try:
-            speed = select(problem, 1e-4, {}).speed
-        except WavesError:
-            speed = 0.0
         if problem.edge.anomaly is not None:
             return problem.edge.anomaly[2]
-        stalled = speed == 0 and problem.invaders.any() and problem.ends.behind is not None
-        return 2 * problem.lengths[1] * problem.rate if stalled else speed
+        return self.selection.speed if self.selection else self.spreading
+
+    @property
+    def spreading(self) -> float:
+        """The speed at which invaders would spread, judged by the model's scales alone."""
+        problem = self.problem
+        if problem is None or problem.ends.behind is None or not problem.invaders.any():
+            return 0.0
+        return 2 * problem.lengths[1] * problem.rate
 
     @cached_property
     def length(self) -> float | None:
         """The length that the grid of a line has to resolve."""
-        problem = self.problem
+        problem, chosen = self.problem, self.selection
         if problem is None:
             return None
-        tails = [1 / abs(item.exponent) for item in problem.edge.growing if not item.steepest]
-        if problem.ends.behind is None:
-            return min(tails, default=None)
-        shortest, longest = problem.lengths
-        wanted = min(tails, default=longest)
+        lengths = [1 / abs(item.exponent) for item in problem.edge.growing if not item.steepest]
         if problem.instability is not None and 0 < problem.instability.wavenumber < np.inf:
-            wanted = min(wanted, 1 / problem.instability.wavenumber)
-        return min(wanted, max(1.25 * shortest, wanted / 4))
+            lengths.append(1 / problem.instability.wavenumber)
+        if front := chosen and (chosen.front or (chosen.wave and chosen.wave.front)):
+            slopes = np.abs(np.diff(front.values) / np.diff(front.nodes)) / front.sizes[:, None]
+            lengths.append(0.2 / slopes.max())
+        elif problem.ends.behind is not None:
+            lengths.append(max(problem.lengths[0], problem.lengths[1] / 3))
+        return min(lengths, default=None)

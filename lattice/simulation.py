@@ -1,7 +1,7 @@
 """Running a model from initial data on any space."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,11 +16,14 @@ from lattice.invasion import Invasion
 from lattice.spaces.chain import Chain
 from lattice.spaces.graph import Graph
 from lattice.stepping.stepper import Stepper
+from lattice.stepping.tableau import NEGLIGIBLE
 from lattice.tracking.fronts import Arrivals, FrontTracker, marker_for
 from lattice.tracking.sums import Sums, Tracker
 from waves import limits
 from waves.arrays import Array
-from waves.errors import InputError
+from waves.dispersion import growth
+from waves.dispersion.linearization import Linearization
+from waves.errors import ConvergenceError, InputError
 from waves.language.source import Text
 from waves.model import Model, Values, as_model
 from waves.output import summary
@@ -218,6 +221,7 @@ class _Run:
         values = np.empty((size, len(self.times), space.sites))
         for index, time in enumerate(self.times):
             np.add(stepper.advance(time), offset, out=values[:, index])
+        _require_no_underflow(model, start, values[:, -1], duration)
         if sums is not None:
             sums(duration, values[:, -1], last=True)
         fields: dict[str, Any] = {
@@ -252,7 +256,9 @@ class _Run:
 
         Round-off would grow on an unstable state that is not zero, so there the deviation from it is stepped.
         """
-        model, duration = self.data.model, self.times[-1]
+        # The direction mirrors the equations for the wave solvers only; here x is the user's own.
+        model = self.data.model
+        model, duration = model if model.direction == "left" else replace(model, direction="left"), self.times[-1]
         problem = self.data.invasion.problem if self.data.is_step or self.data.wave else None
         if problem is None or not problem.ahead[problem.invaders].any():
             return Stepper(model, space, before, duration, self.tol, observers=observers), np.zeros((1, 1))
@@ -266,6 +272,18 @@ class _Run:
         return Stepper(
             model, space, lambda t: before(t) - offset, duration, self.tol, lambda _: base, None, [observe]
         ), offset
+
+
+def _require_no_underflow(model: Model, start: Array, end: Array, duration: float) -> None:
+    """Refuse a run in which a species fell out of floating point, though it would have had time to come back."""
+    lost = tuple(np.flatnonzero(start.any(axis=1) & ~end.any(axis=1)).tolist())
+    linear = Linearization.at(model._system, end.mean(axis=1)).restricted(lost) if lost else None
+    if linear is not None and linear.finite and growth.peak(linear).rate * duration > -0.9 * np.log(NEGLIGIBLE):
+        names = ", ".join(model.species[index] for index in lost)
+        raise ConvergenceError(
+            f"{names} fell below {NEGLIGIBLE:g}, where it counts as zero, but could have grown back since. The state "
+            "at the end would be wrong. Choose a shorter --time or milder initial data."
+        )
 
 
 def _front_fields(front: FrontTracker, notes: list[str]) -> dict[str, Any]:

@@ -4,6 +4,7 @@ import csv
 import io
 import itertools
 import re
+import unicodedata
 import warnings
 from collections import Counter
 from collections.abc import Iterator
@@ -24,7 +25,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
     """A file's text. One that is neither Unicode nor given an encoding is read as Windows-1252, with a warning."""
     data = read_bytes(path, FILE_BYTES)
     try:
-        return plain_lines(data.decode(encoding or marked_encoding(data)))
+        return unicodedata.normalize("NFC", plain_lines(data.decode(encoding or marked_encoding(data))))
     except LookupError:
         raise InputError(f"Unknown encoding '{encoding}'. Try utf-8, cp1252 or another of Python's names.") from None
     except UnicodeError as problem:
@@ -57,12 +58,24 @@ class Table:
             raise InputError(f"{path} holds no rows.")
         self._columns = _used_columns([cells for _, cells in sample])
         self.width = len(self._columns)
-        # A title fills one cell; a header fills all, or all but the corner.
-        least = max(self.width - 1, min(self.width, 2))
-        self.start, self.first = next(
-            ((line, cells) for line, cells in self._trimmed(iter(sample)) if sum(map(bool, cells)) >= least), sample[0]
-        )
+        self.start, self.first = self._first_row(list(self._trimmed(iter(sample))))
         self._marks: dict[str, tuple[int, str]] = {}
+
+    def _first_row(self, rows: list[tuple[int, list[str]]]) -> tuple[int, list[str]]:
+        """The first row below any title: one that fills the last column, or names the rows of a square table."""
+        names = {cells[0] for _, cells in rows[1:]}
+        for line, cells in rows:
+            filled = [cell for cell in cells if cell]
+            square = len(filled) == self.width - 1 > 2 and len(names & set(filled)) >= min(len(filled), _SAMPLE // 2)
+            if (len(cells) == self.width and cells[-1] and len(filled) >= self.width - 1) or square:
+                return line, cells
+            if len(filled) > 1 and not any(" " in cell for cell in filled):
+                return line, cells
+            if len(filled) > 1:
+                warnings.warn(
+                    f"{self.path}, line {line} is shorter than the rest and is skipped as a title.", stacklevel=2
+                )
+        return rows[0]
 
     def _fit(self, text: str, delimiter: str) -> float:
         """How well a delimiter explains the file: the share of rows with the usual number of cells, if several."""
@@ -75,7 +88,7 @@ class Table:
         return max(widths.values(), default=0) * (0.5 if delimiter == " " else 1.0)
 
     def _rows(self, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-        lines = (line.strip(" ") if delimiter == " " else line for line in map(_without_end, io.StringIO(text)))
+        lines = (line.strip(" \n") if delimiter == " " else line for line in io.StringIO(text))
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
         try:
             for row in reader:
@@ -86,13 +99,13 @@ class Table:
             raise InputError(f"{self.path}, line {reader.line_num}: {problem}. Check the quotes.") from None
 
     def _trimmed(self, rows: Iterator[tuple[int, list[str]]]) -> Iterator[tuple[int, list[str]]]:
-        begin, end = self._columns.start, self._columns.stop
+        end = self._columns[-1] + 1
         for line, cells in rows:
-            if len(cells) == end and not begin:
+            if len(cells) == end == self.width:
                 yield line, cells
             else:
-                extra = [cell for cell in cells[end:] if cell]
-                yield line, cells[begin:end] + [""] * (end - max(len(cells), begin)) + extra
+                extra = [cell for k, cell in enumerate(cells) if cell and k not in self._columns]
+                yield line, [cells[k] if k < len(cells) else "" for k in self._columns] + extra
 
     def rows(self, skip_first: bool) -> Iterator[tuple[int, list[str]]]:
         """Each row with its line number, from ``first`` on."""
@@ -125,25 +138,23 @@ class Table:
         """Refuse numbers in which a comma or a point could as well group thousands."""
         comma, point = (self._marks.get(mark + "sure") or self._marks.get(mark) for mark in ",.")
         doubtful = comma if comma and (point or ",sure" not in self._marks) else None
+        if point and self.delimiter == ";" and ".sure" not in self._marks:
+            doubtful = point
         if doubtful:
             raise self.error(
                 doubtful[0],
-                f"'{doubtful[1]}' is ambiguous: its comma may mark decimals or thousands. Write numbers without "
+                f"'{doubtful[1]}' is ambiguous: its separator may mark decimals or thousands. Write numbers without "
                 "thousands separators and with a decimal point.",
             )
-
-
-def _without_end(line: str) -> str:
-    return line.rstrip("\n")
 
 
 def _is_remark(cells: list[str]) -> bool:
     return cells[0][:1] in "#%s" and bool(re.match(r"[#%](\s|$|[#%])|sep=.?$", cells[0]))
 
 
-def _used_columns(rows: list[list[str]]) -> range:
-    """The columns that most rows span, without those that a spreadsheet left empty on either side."""
+def _used_columns(rows: list[list[str]]) -> list[int]:
+    """The columns that most rows span, without those that a spreadsheet left empty."""
     width = Counter(len(cells) for cells in rows if len(cells) > 1).most_common(1) or [(1, 0)]
     full = [cells for cells in rows if len(cells) == width[0][0]]
     used = [k for k in range(width[0][0]) if any(cells[k] for cells in full if sum(map(bool, cells)) > 1)] or [0]
-    return range(used[0], used[-1] + 1)
+    return used

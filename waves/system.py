@@ -1,7 +1,7 @@
 """A model's structure bound to numbers: what the solvers work on."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Link:
     lag: float
     sign: float
     source: int | None
+    #: For the advection of a species that does not diffuse, the sign of its coefficient.
+    upwind: float = 0.0
 
     def symbol(self, z: Array) -> Array:
         """The factor for exp(z x), without that of the lag."""
@@ -57,6 +59,15 @@ class System:
         #: The total delay of each term of the linearization.
         self.path_lags = [sum(self.links[k].lag for k in path.links) for path in structure.paths]
         _require_forward_diffusion(declaration, self)
+        self._mark_advection()
+
+    def _mark_advection(self) -> None:
+        diffusing = {link.source for link in self.links if link.operator.diffusive}
+        for k, link in enumerate(self.links):
+            slope = self.structure.exact_partials.get((link.source or 0, self.size + k))
+            advects = not (link.operator.mass or link.operator.diffusive) and link.source not in {None, *diffusing}
+            if advects and slope is not None and not slope.varies:
+                self.links[k] = replace(link, upwind=float(np.sign(evaluate([slope], self.parameters)[0])))
 
     def evaluate(
         self, fields: Array, apply: Callable[[int, Array, Array], object], out: Array, base: Array | None = None
@@ -94,7 +105,8 @@ class System:
         result = np.zeros((fields.shape[1], self.size, self.size))
         for path in self.structure.paths:
             if all(self.links[k].operator.mass for k in path.links):
-                result[:, path.row, path.column] += slopes[list(path.slopes)].prod(axis=0)
+                with np.errstate(all="ignore"):
+                    result[:, path.row, path.column] += slopes[list(path.slopes)].prod(axis=0)
         return result
 
     def reach(self, speed: float, exponent: float = 0.0) -> float:

@@ -2,7 +2,6 @@
 
 import itertools
 import re
-import unicodedata
 from array import array
 
 import numpy as np
@@ -21,12 +20,17 @@ _SAMPLE = 500
 def read_delimited(table: Table, edge_weight: str | None) -> Edges:
     if table.width < 2:
         raise table.error(table.start, "an edge list needs two columns of nodes, separated by commas, tabs or spaces.")
-    sample = [cells for _, cells in itertools.islice(table.rows(skip_first=True), max(_SAMPLE, table.width + 1))]
+    rows = list(itertools.islice(table.rows(skip_first=True), max(_SAMPLE, table.width + 1)))
+    sample = [cells for _, cells in rows]
+    # A title can look like a full row; then the header that follows gives it away.
+    if (
+        sample
+        and not _node_columns(table.first, sample)
+        and len(sample[0][0]) > 3
+        and _node_columns(sample[0], sample[1:])
+    ):
+        (table.start, table.first), sample = rows[0], sample[1:]
     return _adjacency(table, sample) or _edge_list(table, sample, edge_weight)
-
-
-def _name(cell: str) -> str:
-    return cell if cell.isascii() else unicodedata.normalize("NFC", cell)
 
 
 def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
@@ -35,6 +39,9 @@ def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
     numeric = all(is_number(cell) for cells in sample for cell in cells)
     # R leaves the corner out of the header, which the reader pads on the right.
     top = first[:-1] if not first[-1] else first[1:]
+    # The rows' spelling stands where the header differs from it in letter case alone.
+    spelled = {cells[0].casefold(): cells[0] for cells in sample}
+    top = [spelled.get(name.casefold(), name) for name in top] if len(spelled) == len(sample) else top
     named = sorted(set(top)) == sorted(cells[0] for cells in sample) and not (first[-1] and is_number(first[0]))
     if len(sample) == len(set(top)) == width - 1 and named and (width > 3 or "" in first):
         names, labelled, headed = top, True, True
@@ -46,9 +53,12 @@ def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
         if width <= 3 and not hollow:
             return None
         names, labelled, headed = [str(k + 1) for k in range(width)], False, False
-    elif not first[0] and width > 4 and all(is_number(cell) or not cell for cells in sample for cell in cells[1:]):
+    elif any(
+        len({cell for cell in first if not is_number(cell)} & set(column)) > 2 for column in zip(*sample, strict=True)
+    ):
         raise table.error(
-            table.start, "this looks like an adjacency table, but its rows and columns name different nodes."
+            table.start,
+            "this looks like an adjacency table, but its first column and its header do not name the same nodes.",
         )
     else:
         return None
@@ -60,9 +70,7 @@ def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
     sources, targets = np.nonzero(matrix)
     # One triangle alone is an undirected graph written once.
     directed = bool((sources < targets).any() and (sources > targets).any())
-    return Edges(
-        list(map(_name, names)), sources, targets, matrix[sources, targets], directed, "the table's entries", []
-    )
+    return Edges(names, sources, targets, matrix[sources, targets], directed, "the table's entries", [])
 
 
 def _node_columns(first: list[str], sample: list[list[str]]) -> tuple[int, int] | None:
@@ -97,8 +105,8 @@ def _edge_list(table: Table, sample: list[list[str]], edge_weight: str | None) -
     for line, cells in table.rows(skip_first=headed):
         if not (cells[a] and cells[b]):
             raise table.error(line, "an edge needs the names of two nodes.")
-        sources.append(index.setdefault(_name(cells[a]), len(index)))
-        targets.append(index.setdefault(_name(cells[b]), len(index)))
+        sources.append(index.setdefault(cells[a], len(index)))
+        targets.append(index.setdefault(cells[b], len(index)))
         weights.append(1.0 if chosen is None else table.number(line, cells[titles[chosen]], "the weight"))
         if len(weights) > MOST_EDGES:
             limits.require_within("edges", len(weights), MOST_EDGES)

@@ -14,6 +14,8 @@ from waves.system import Link, System
 ENDS = ("no-flux", "fixed", "periodic")
 # The order of the differences on a gridded line.
 ORDER = 8
+# What turns the centered first difference into the upwind one of order 7.
+_UPWINDING = np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 280
 # Past this many weights, Fourier transforms beat the direct sum.
 _WIDE = 400
 
@@ -46,7 +48,11 @@ class Chain(Space):
 
     def weights(self, link: Link) -> tuple[int, Array]:
         # On a lattice every offset is a site, so no interpolation is wanted.
-        return link.weights(self.spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=self.exponent)
+        first, weights = link.weights(
+            self.spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=self.exponent
+        )
+        # Centered advection carries a sawtooth undamped, and ahead of a front it would grow.
+        return first, weights - link.upwind * _UPWINDING / self.spacing if link.upwind else weights
 
     def folded(self, index: Array) -> Array:
         """The site whose value stands at each index, which may lie past the ends."""

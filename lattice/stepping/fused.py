@@ -16,6 +16,8 @@ from waves.kernels.cache import generated
 from waves.system import System
 
 _WIDEST_RADIUS, _MOST_SPECIES = 4, 12
+# On fewer sites a run is over before this kernel would have compiled.
+_FEWEST_SITES = 700
 _STAGES = 7
 # Rows of the workspace, each one per species: the old state, two stage states in turn, and the slopes.
 _OLD, _STAGE, _SLOPE, _ROWS = 0, 1, 3, 9
@@ -23,14 +25,14 @@ _OLD, _STAGE, _SLOPE, _ROWS = 0, 1, 3, 9
 
 def radius_of(system: System, chain: Chain) -> int | None:
     """The reach of the stencils in sites, if the model can take this path."""
-    if chain.ends == "fixed" or system.size > _MOST_SPECIES:
+    if chain.ends == "fixed" or system.size > _MOST_SPECIES or chain.sites < _FEWEST_SITES:
         return None
     if any(link.lag or link.source is None or link.source >= system.size for link in system.links):
         return None
     if any(link.operator.reach() > _WIDEST_RADIUS * chain.spacing for link in system.links):
         return None
     radius = max((max(-first, first + len(w) - 1) for first, w in map(chain.weights, system.links)), default=1)
-    return max(radius, 1) if radius <= _WIDEST_RADIUS <= chain.sites else None
+    return max(radius, 1) if radius <= _WIDEST_RADIUS else None
 
 
 class _Layout:

@@ -45,6 +45,8 @@ class Implicit:
             jac=lambda t, y: rates.jacobian(t, y.reshape(self.shape)),
             first_step=min(step, end - time),
         )
+        # SciPy's own demand on Newton's method lies below round-off once steps are long, and would keep them short.
+        self.solver.newton_tol = 0.02
 
     def _absolute(self, time: float) -> Array:
         return np.multiply.outer(_MARGIN * self.tolerance.floors, self.tolerance.shape(time)).ravel() + 1e-260
@@ -73,4 +75,5 @@ class Implicit:
 
     def at(self, time: float) -> Array:
         """The state at a time within the last step."""
-        return (self.solver.y if time == self.time else self.solver.dense_output()(time)).reshape(self.shape)
+        state = (self.solver.y if time == self.time else self.solver.dense_output()(time)).reshape(self.shape)
+        return np.where(np.abs(state) < 1e-250, 0.0, state)

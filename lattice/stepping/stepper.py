@@ -17,10 +17,13 @@ from waves.arrays import Array
 from waves.errors import ConvergenceError
 from waves.model import Model
 
-# Stiffness is looked for after this many steps, and then at doubling intervals.
+# Stiffness is looked for after this many steps, and then at growing intervals.
 _FIRST_LOOK = 100
 # An implicit step costs about this many explicit ones, and gets this many steps to prove its worth.
 _IMPLICIT_COST, _PROBATION = 25, 120
+# Steps keep to this share of the stability limit. At the limit a sawtooth is not damped: it spreads far ahead of a
+# front, below every tolerance, and seeds growth there.
+_SAFE = 0.8
 _BLOWN_UP = 1e150
 
 
@@ -55,7 +58,10 @@ class Stepper:
         self._explicit = self._method(state, plain=base is None and shape is None)
         self._implicit: Implicit | None = None
         self._step, self._last_error, self._next_look = 1e-3 * end, 1.0, _FIRST_LOOK
-        self._trial, self._leaving = (0, 0.0), False
+        self._trial, self._leaving, self._next_trial = (0, 0.0), False, _FIRST_LOOK
+        self._stable = np.inf
+        if model.space == "line":
+            self._look_for_stiffness()
 
     def _method(self, state: Array, plain: bool) -> Method:
         if plain and isinstance(self.space, Chain) and (radius := fused.radius_of(self.model._system, self.space)):
@@ -99,7 +105,7 @@ class Stepper:
         while self._kinks and self._kinks[-1] <= self.time * (1 + 1e-12):
             self._kinks.pop()
         stop = min(stop, self._kinks[-1]) if self._kinks and self._kinks[-1] < stop * (1 - 1e-12) else stop
-        wanted = min(self._step, self._lags[0]) if self._lags else self._step
+        wanted = min(self._step, self._stable, *self._lags[:1])
         # The way to the stop is cut into equal steps, so that the last one is not a sliver.
         count = -((self.time - stop) // (1.01 * wanted)) if stop - self.time < 1e9 * wanted else 0
         step = (stop - self.time) / count if count else wanted
@@ -123,16 +129,15 @@ class Stepper:
             self._look_for_stiffness()
 
     def _look_for_stiffness(self) -> None:
-        self._next_look = int(1.5 * self.steps) + _FIRST_LOOK
-        state = self._explicit.state
-        remaining = (self.end - self.time) / self._step
-        hemmed = self._lags and self._lags[0] < _IMPLICIT_COST * self._step
-        if hemmed or remaining < 2 * _IMPLICIT_COST * _PROBATION:
-            return
-        if not self.space.factorable(self.model._system):
-            return
-        if self._step * fastest_rate(self.rates, self.time, state) > 0.25 * tableau.STABILITY_LIMIT:
-            self._implicit = Implicit(self.rates, self.time, state, self.end, self._step, self.tolerance)
+        self._next_look = int(1.3 * self.steps) + _FIRST_LOOK
+        state, step = self._explicit.state, min(self._step, self._stable)
+        fastest = fastest_rate(self.rates, self.time, state)
+        self._stable = _SAFE * tableau.STABILITY_LIMIT / fastest if 0 < fastest < 1e300 else np.inf
+        hemmed = self._lags and self._lags[0] < _IMPLICIT_COST * step
+        brief = self.end - self.time < 2 * _IMPLICIT_COST * _PROBATION * step
+        early = self.steps < self._next_trial
+        if step > 0.75 * self._stable and not (hemmed or brief or early) and self.space.factorable(self.model._system):
+            self._implicit = Implicit(self.rates, self.time, state, self.end, step, self.tolerance)
             self._trial = self.implicit_steps, self.time
 
     def _implicit_step(self, implicit: Implicit) -> None:
@@ -151,7 +156,7 @@ class Stepper:
     def _leave_implicit(self, state: Array) -> None:
         self._explicit.restart(state)
         self._implicit, self._leaving = None, False
-        self._next_look = self.steps + _IMPLICIT_COST * _PROBATION + self.steps // 2
+        self._next_trial = 2 * self.steps + _IMPLICIT_COST * _PROBATION
 
     def _failure(self) -> ConvergenceError:
         state = self._explicit.state

@@ -25,7 +25,7 @@ class Marker(NamedTuple):
 
 
 def marker_for(data: InitialData, state: Array, wanted: tuple[int, float | None] | None, graph: bool) -> Marker | None:
-    """By default: the fastest invader, halfway to its value behind. Without end states, a species that was seeded."""
+    """By default: the fastest invader, part of the way to its value behind. Or else a species that was seeded."""
     uneven = np.flatnonzero(np.ptp(state, axis=1))
     if wanted is None and uneven.size == 0:
         return None
@@ -36,7 +36,10 @@ def marker_for(data: InitialData, state: Array, wanted: tuple[int, float | None]
         invaders = [item.block.members[0] for item in sorted(problem.edge.growing, key=lambda item: -item.speed)]
         species = wanted[0] if wanted else [*invaders, problem.lead][0]
         if species in uneven or not graph:
-            share = 0.5 * problem.step[species] or 0.01 * np.abs(problem.step).max()
+            # Low in its leading edge, an invader has not yet met the others, and its speed settles sooner.
+            share = (0.1 if invaders and not graph else 0.5) * problem.step[species] or 0.01 * np.abs(
+                problem.step
+            ).max()
             level = wanted[1] if wanted and wanted[1] is not None else problem.ahead[species] + share
             return Marker(species, problem.ahead[species], level)
     species = wanted[0] if wanted else int(uneven[0])
@@ -83,7 +86,7 @@ class FrontTracker:
         fits = [_fit(times, distances, start, terms) for terms in (4, 3) for start in _WINDOWS]
         spread = np.abs(np.array(fits)[[1, 2, 3, 6, 7]] - fits[0]).max()
         # The grid of a line, and the time steps, leave about this much.
-        return fits[0], float(2 * spread + 2e-5 * abs(fits[0]))
+        return fits[0], float(4 * spread + 2e-5 * abs(fits[0]))
 
 
 def _fit(times: Array, distances: Array, start: float, terms: int) -> float:

@@ -19,8 +19,7 @@ Amplitudes = Mapping[int, float]
 def from_guess(problem: Problem, speed: float, amplitudes: Amplitudes) -> Front:
     """A rough wave with the slow tail, from the guess that suits the problem."""
     passing = (problem.jump[problem.invaders] == 0).any()
-    creeping = problem.ends.behind is not None and problem.ends.behind.neutral and not problem.ends.open_ended
-    guess = (guesses.kinetic if passing or creeping else guesses.logistic)(problem, speed, amplitudes)
+    guess = (guesses.kinetic if passing or problem.creeping else guesses.logistic)(problem, speed, amplitudes)
     _require_positive_tail(guess)
     if problem.instability is not None:
         # Pseudo-time would follow the instability away from the wave.

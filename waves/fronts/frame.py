@@ -45,6 +45,9 @@ class Frame:
         self.identity = Stencil(np.arange(len(nodes)), self.ones[:, None].copy())
         self._stencils: dict[object, Stencil] = {}
         self._speed = np.nan
+        #: From this node on the rates are taken directly. Near a state behind that is neutral they are so small that
+        #: their distance from those ahead would bury them.
+        self.direct_from: int | None = None
         self.links: list[Stencil] = []
 
     @property
@@ -82,6 +85,11 @@ class Frame:
         self._move(speed)
         self.fields[: len(values)] = values
         self.system.evaluate(self.fields, self._apply, self._out, self.base)
+        if self.direct_from is not None:
+            direct = np.empty_like(self._out)
+            last = len(self.system.structure.stages) - 1
+            self.system.kernels.values(self.base + self.fields, self.system.constants, direct, last)
+            self._out[: len(values), self.direct_from :] = direct[: len(values), self.direct_from :]
         result = np.empty_like(values)
         _advect(*self.slope, speed, self.fields, self._out, result)
         for i in self._lifts.keys() & range(len(values)):

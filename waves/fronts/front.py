@@ -35,7 +35,10 @@ class Front:
         nodes = np.concatenate([grid[0] - spacing * np.arange(first, 0, -1), grid])
         frame = Frame(system, problem.ahead, nodes, order, tail.steepest, tail.lifts)
         padded = np.hstack([np.zeros((len(values), first)), values])
-        return cls(problem, frame, first, padded, tail, unknowns).updated(padded, unknowns)
+        front = cls(problem, frame, first, padded, tail, unknowns).updated(padded, unknowns)
+        if problem.creeping:
+            frame.direct_from = front.middle
+        return front
 
     @property
     def nodes(self) -> Array:

@@ -60,6 +60,11 @@ class Problem:
         behind = self.ends.behind
         return wake.instability(behind.linear) if behind and behind.linear.finite else None
 
+    @cached_property
+    def creeping(self) -> bool:
+        """Whether the wake approaches the state behind like a power of the distance, not an exponential."""
+        return self.ends.behind is not None and bool(self.ends.behind.neutral) and not self.ends.open_ended
+
     def settles(self, speed: float) -> bool:
         return self.instability is None or wake.settles(self.wake, speed)
 
