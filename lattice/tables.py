@@ -156,5 +156,4 @@ def _used_columns(rows: list[list[str]]) -> list[int]:
     """The columns that most rows span, without those that a spreadsheet left empty."""
     width = Counter(len(cells) for cells in rows if len(cells) > 1).most_common(1) or [(1, 0)]
     full = [cells for cells in rows if len(cells) == width[0][0]]
-    used = [k for k in range(width[0][0]) if any(cells[k] for cells in full if sum(map(bool, cells)) > 1)] or [0]
-    return used
+    return [k for k in range(width[0][0]) if any(cells[k] for cells in full if sum(map(bool, cells)) > 1)] or [0]

@@ -1,0 +1,1 @@
+"""The jobs of the benchmark, each with the product and its peers."""

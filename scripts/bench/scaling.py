@@ -1,0 +1,63 @@
+"""What ten times the size costs, in time and in memory."""
+
+import tracemalloc
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from bench import chain
+from bench.contest import Run, best_time
+
+
+def _simulation(equation: str, time: float, sites: int, **parameters: float) -> Run:
+    import lattice
+    import waves
+
+    model = waves.parse_model(equation, parameters, space="lattice")
+    initial = {"u": 0.5 + 0.4 * np.sin(np.arange(sites) / 40)}
+    return lambda: lattice.simulate(model, time, times=1, initial=initial, track=False, tol=1e-6)
+
+
+def _network(nodes: int) -> Run:
+    import lattice
+    import waves
+
+    model, graph = waves.load_model("eco-epidemic", {"p": 3}), lattice.load_graph(f"watts-strogatz:{nodes},4,0.15")
+    return lambda: lattice.simulate(model, 0.2, times=1, graph=graph, track=False, tol=1e-5)
+
+
+def _profile(equation: str, speed: float | None, **parameters: float) -> Run:
+    import waves
+
+    model = waves.parse_model(equation, parameters)
+    return lambda: waves.profile(model, speed)
+
+
+_DELAYED, _KERNEL = "u_t = lap(u) + u*(1 - delay(u, 1.7))", "u_t = lap(u) + conv(u, gaussian(w^2)) - u^2"
+CASES: dict[str, Callable[[int], Run]] = {
+    "Sites: cholera lattice, from 1e5": lambda k: chain.product(100_000 * k, 1e-5),
+    "Nodes: eco-epidemic, from 2e4": lambda k: _network(20_000 * k),
+    "Simulated time, with a delay, from 50": lambda k: _simulation(_DELAYED, 50 * k, 2000),
+    "Sites and kernel width together, from 1e4 and 100": lambda k: _simulation(_KERNEL, 2, 10_000 * k, w=100 * k),
+    "Profile: domain, as the speed goes from 4": lambda k: _profile("u_t = lap(u) + u*(1-u)", 4.0 * k),
+    "Profile: kernel width, from 3": lambda k: _profile("u_t = lap(u) + u*(1 - conv(u, gaussian(w^2)))", 30, w=3 * k),
+    "Profile: delay, from 5": lambda k: _profile("u_t = lap(u) - u + 2*delay(u*exp(-u), tau)", 1.0, tau=5 * k),
+}
+
+
+def _measure(run: Run) -> tuple[float, int]:
+    run()
+    tracemalloc.start()
+    run()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return best_time(run, 1.0), peak
+
+
+def rows() -> list[dict[str, Any]]:
+    result = []
+    for title, case in CASES.items():
+        small, large = _measure(case(1)), _measure(case(10))
+        result.append({"case": title, "time": large[0] / small[0], "memory": large[1] / small[1]})
+    return result
