@@ -1,7 +1,7 @@
 """Sites in a row: a lattice, or a grid on the line."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
@@ -47,12 +47,7 @@ class Chain(Space):
         return f"site {site} (x = {self.x[site]:.6g})"
 
     def weights(self, link: Link) -> tuple[int, Array]:
-        # On a lattice every offset is a site, so no interpolation is wanted.
-        first, weights = link.weights(
-            self.spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=self.exponent
-        )
-        # Centered advection carries a sawtooth undamped, and ahead of a front it would grow.
-        return first, weights - link.upwind * _UPWINDING / self.spacing if link.upwind else weights
+        return _weights(link, self.spacing, self.exponent)
 
     def folded(self, index: Array) -> Array:
         """The site whose value stands at each index, which may lie past the ends."""
@@ -69,6 +64,14 @@ class Chain(Space):
 
     def action(self, link: Link) -> "Correlation":
         return Correlation(self, link)
+
+
+@lru_cache(maxsize=128)
+def _weights(link: Link, spacing: float, exponent: float) -> tuple[int, Array]:
+    # On a lattice every offset is a site, so no interpolation is wanted.
+    first, weights = link.weights(spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=exponent)
+    # Centered advection carries a sawtooth undamped, and ahead of a front it would grow.
+    return first, weights - link.upwind * _UPWINDING / spacing if link.upwind else weights
 
 
 class Correlation:

@@ -15,7 +15,7 @@ from waves.system import Link, System
 # The factors of a general graph's Jacobian can be dense.
 _LARGEST_FACTORED = 60_000
 # Below p = 2 the flux has an infinite slope between equal values. It is linear for values this close, relatively.
-_LEVEL = 1e-8
+LEVEL = 1e-8
 
 
 @dataclass(frozen=True, eq=False, kw_only=True, repr=False)
@@ -74,7 +74,7 @@ class Flux:
         near, far = argument[graph.sources], argument[graph.targets]
         gaps = np.abs(near - far)
         if self.power < 2:
-            gaps = np.hypot(gaps, _LEVEL * (np.abs(near) + np.abs(far))) + 1e-30 * (np.abs(argument).max() or 1.0)
+            gaps = np.hypot(gaps, LEVEL * (np.abs(near) + np.abs(far))) + 1e-30 * (np.abs(argument).max() or 1.0)
         # Below p = 2 the tangent would make Newton's method jump across equal values; the secant does not.
         slopes = max(self.power - 1, 1) * graph.weights * gaps ** (self.power - 2)
         upper = sparse.coo_array((slopes, (graph.sources, graph.targets)), (graph.sites, graph.sites))
@@ -104,7 +104,7 @@ def flux(pointers: Array, columns: Array, weights: Array, power: float, values: 
                 if power == 3.0:
                     gap *= abs(gap)
                 elif power < 2.0:
-                    gap *= (np.hypot(gap, _LEVEL * (abs(row[columns[k]]) + abs(row[j]))) + 1e-300) ** (power - 2)
+                    gap *= (np.hypot(gap, LEVEL * (abs(row[columns[k]]) + abs(row[j]))) + 1e-300) ** (power - 2)
                 elif power != 2.0:
                     gap *= abs(gap) ** (power - 2)
                 total += weights[k] * gap

@@ -75,7 +75,7 @@ def _combine(state: Array, slopes: Array, latest: Array, weights: Array, stage: 
             kept[j] = new[j]
         for earlier in range(stage):
             slope, weight = slopes[earlier, start:], weights[earlier]
-            for j in range(len(block) if weight else 0):
+            for j in range(len(block)):
                 block[j] += weight * slope[j]
 
 
@@ -88,15 +88,15 @@ def _error(
     ratios, sizes = np.empty(_BLOCK), np.empty(_BLOCK)
     # Nonnegative floats order like their bits, with NaN on top, and a maximum of integers vectorizes.
     ratio_bits, size_bits = ratios.view(np.int64), sizes.view(np.int64)
-    w0, w2, w3, w4, w5, w6 = weights[0], weights[2], weights[3], weights[4], weights[5], weights[6]
+    w0, w1, w2, w3, w4, w5, w6 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5], weights[6]
     for i in range(len(old)):
         biggest, floor = 0, floors[i]
         for start in range(0, old.shape[1], _BLOCK):
             before, after, scale = old[i, start:], new[i, start : start + _BLOCK], shape[start:]
-            k0, k2, k3 = slopes[0, i, start:], slopes[2, i, start:], slopes[3, i, start:]
+            k0, k1, k2, k3 = slopes[0, i, start:], slopes[1, i, start:], slopes[2, i, start:], slopes[3, i, start:]
             k4, k5, k6 = slopes[4, i, start:], slopes[5, i, start:], slopes[6, i, start:]
             for j in range(len(after)):
-                error = w0 * k0[j] + w2 * k2[j] + w3 * k3[j] + w4 * k4[j] + w5 * k5[j] + w6 * k6[j]
+                error = w0 * k0[j] + w1 * k1[j] + w2 * k2[j] + w3 * k3[j] + w4 * k4[j] + w5 * k5[j] + w6 * k6[j]
                 size = abs(after[j])
                 ratios[j] = abs(error / (tol * (abs(before[j]) + size) + floor * scale[j] + 1e-260))
                 sizes[j] = size / scale[j]

@@ -8,7 +8,8 @@ import numpy as np
 
 from lattice.spaces.base import Space
 from lattice.spaces.chain import Chain
-from lattice.stepping import fused, tableau
+from lattice.spaces.graph import Graph
+from lattice.stepping import fused_chain, fused_graph, tableau
 from lattice.stepping.explicit import Method, Staged
 from lattice.stepping.implicit import Implicit, fastest_rate
 from lattice.stepping.rates import Rates
@@ -64,8 +65,10 @@ class Stepper:
             self._look_for_stiffness()
 
     def _method(self, state: Array, plain: bool) -> Method:
-        if plain and isinstance(self.space, Chain) and (radius := fused.radius_of(self.model._system, self.space)):
-            return fused.Fused(self.model._system, self.space, state, radius)
+        if plain and isinstance(self.space, Chain) and (radius := fused_chain.radius_of(self.model._system, self.space)):
+            return fused_chain.FusedChain(self.model._system, self.space, state, radius)
+        if plain and isinstance(self.space, Graph) and fused_graph.suits(self.model._system, self.space):
+            return fused_graph.FusedGraph(self.model._system, self.space, state)
         return Staged(self.rates, state)
 
     @cached_property

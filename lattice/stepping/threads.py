@@ -1,36 +1,106 @@
-"""Sharing a kernel's work among threads. Kernels release the interpreter's lock; ``WAVES_THREADS`` caps the number."""
+"""Sharing a kernel's work among threads. ``WAVES_THREADS`` caps their number.
 
-import functools
+A job lasts about a millisecond, and so does waking a sleeping core. So helpers wait for the next job inside the kernel,
+by spinning for a moment, and all threads claim chunks from one counter: the caller never waits for a helper to wake.
+Numba's own ``prange`` would do much the same, but its OpenMP layer aborts any process that is forked afterwards.
+"""
+
+import contextlib
+import ctypes
 import os
+import threading
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
-# Handing work to a thread costs about as much as stepping this many values.
+import numpy as np
+
+from waves.arrays import Array
+from waves.kernels import emit
+
+# A thread pays off from about this many values a job.
 _WORTH_A_THREAD = 40_000
+# About half a millisecond.
+_SPINS = 2_000_000
+
+#: The last arguments of a shared kernel. ``work`` and ``report`` belong to the thread.
+ARGUMENTS = "chunks, claimed, finished, posted, ticket, work, report, leader"
+
+
+def shared_loop(body: list[str]) -> list[str]:
+    """Lines that run ``body`` once for each ``chunk``, on whichever thread claims it."""
+    return [
+        "if leader:",
+        "    fetch_add(posted, 1)",
+        "while True:",
+        "    chunk = fetch_add(claimed, 1)",
+        "    if chunk >= chunks:",
+        "        break",
+        *emit.indented(body),
+        "    fetch_add(finished, 1)",
+        "while leader and fetch(finished) < chunks:",
+        "    pass",
+        f"for _ in range(0 if leader else {_SPINS}):",
+        "    if fetch(posted) > ticket:",
+        "        break",
+    ]
+
+
+def _cores() -> set[int]:
+    return os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(os.cpu_count() or 1))
 
 
 def available() -> int:
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     wanted = os.environ.get("WAVES_THREADS", "")
-    return max(int(wanted), 1) if wanted.isdecimal() else cores
+    return max(int(wanted), 1) if wanted.isdecimal() else len(_cores())
 
 
-def shares(items: int, values: int) -> list[tuple[int, int]]:
-    """Ranges of the items, one for each thread that so many values can keep busy."""
-    count = max(min(available(), values // _WORTH_A_THREAD, items), 1)
-    return [(items * k // count, items * (k + 1) // count) for k in range(count)]
+def _other_cores() -> set[int]:
+    """The cores besides this thread's. Linux would otherwise start a helper beside its caller, and leave it there."""
+    with contextlib.suppress(AttributeError, OSError, TypeError):
+        return _cores() - {ctypes.CDLL(None).sched_getcpu()} or _cores()
+    return set()
 
 
-@functools.cache
-def _pool(process: int) -> ThreadPoolExecutor:
-    """One pool for each process, since threads do not survive a fork."""
-    return ThreadPoolExecutor(thread_name_prefix="waves")
+class Team:
+    """Runs a kernel that is built around ``shared_loop``. Its threads end by themselves when no job follows.
+
+    The kernel leaves maxima in ``report``, as the bits of nonnegative floats.
+    """
+
+    def __init__(self, kernel: Callable[..., Any], chunks: int, values: int, workspace: int, reported: int) -> None:
+        self._kernel, self._chunks = kernel, chunks
+        count = max(min(available(), values // _WORTH_A_THREAD, chunks), 1)
+        # Counters and reports of different threads lie on different cache lines.
+        self._reports = np.zeros((count, reported + 16), dtype=np.int64)
+        self._own = [(_aligned(workspace), report) for report in self._reports]
+        self._posted, self._ticket = np.zeros(16, dtype=np.int64), 0
+        self._job: tuple[int, tuple[Any, ...]] = (0, ())
+        self._helpers: list[threading.Thread | None] = [None] * (count - 1)
+
+    def run(self, arguments: Sequence[Any]) -> Array:
+        """Run one job to its end, and return the maxima."""
+        self._ticket += 1
+        self._reports.fill(0)
+        counters = np.zeros(32, dtype=np.int64)
+        job = (*arguments, self._chunks, counters, counters[16:], self._posted, self._ticket)
+        self._job = self._ticket, job
+        for index, helper in enumerate(self._helpers):
+            if self._ticket > 1 and (helper is None or not helper.is_alive()):
+                self._helpers[index] = helper = threading.Thread(target=self._help, args=(index + 1, _other_cores()), daemon=True)
+                helper.start()
+        self._kernel(*job, *self._own[0], True)
+        return (self._reports.max(axis=0) if self._helpers else self._reports[0]).view(float)
+
+    def _help(self, index: int, cores: set[int]) -> None:
+        with contextlib.suppress(AttributeError, OSError):
+            os.sched_setaffinity(0, cores)
+        done = 0
+        while (job := self._job)[0] > done:
+            self._kernel(*job[1], *self._own[index], False)
+            done = job[0]
 
 
-def run(kernel: Callable[..., Any], shared: Sequence[Any], parts: Sequence[Sequence[Any]]) -> None:
-    """Call kernel(*shared, *part) for every part, and wait for all."""
-    pending = [_pool(os.getpid()).submit(kernel, *shared, *part) for part in parts[1:]]
-    kernel(*shared, *parts[0])
-    for future in pending:
-        future.result()
+def _aligned(length: int) -> Array:
+    """Ones, starting on a cache line."""
+    spare = np.ones(length + 8)
+    return spare[(-spare.ctypes.data % 64) // 8 :][:length]

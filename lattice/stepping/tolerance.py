@@ -9,8 +9,6 @@ from waves.kernels.cache import compiled
 
 # Values below this share of their species' size are held to an absolute error.
 _SMALL = 0.02
-# However far a species has declined, it keeps this relative accuracy, because it may come back.
-_LOOSEST = 1e-4
 
 
 class Tolerance:
@@ -43,7 +41,8 @@ def _follow(sizes: Array, record: Array, forget: bool, tol: float, floors: Array
         largest, greatest = max(largest, sizes[i]), max(greatest, record[i])
     for i in range(len(sizes)):
         if 0 < sizes[i] < record[i]:
-            declined = min(tol * _SMALL * np.sqrt(sizes[i]) * np.sqrt(record[i]), _LOOSEST * sizes[i])
+            # However far a species has declined it keeps half its digits, because it may come back.
+            declined = min(tol * _SMALL * np.sqrt(sizes[i]) * np.sqrt(record[i]), np.sqrt(tol) * sizes[i])
             floors[i] = max(declined, tol * _SMALL * sizes[i])
         else:
             # A species that starts from nothing has no size of its own yet.

@@ -1,19 +1,22 @@
-/* The product's scheme for the cholera lattice, by hand: Dormand-Prince steps with all stages fused over tiles. */
+/* The product's scheme for the cholera lattice, by hand: Tsitouras steps with all stages fused over tiles. */
 #include <math.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { TILE = 256, MARGIN = 8, CORE = TILE - 2 * MARGIN, ROW = TILE + 8 };
+enum { TILE = 128, MARGIN = 8, CORE = TILE - 2 * MARGIN, ROW = TILE + 8 };
 typedef double Rows[4][ROW];
 
 static const double A[7][7] = {
-    {1. / 5},
-    {3. / 40, 9. / 40},
-    {44. / 45, -56. / 15, 32. / 9},
-    {19372. / 6561, -25360. / 2187, 64448. / 6561, -212. / 729},
-    {9017. / 3168, -355. / 33, 46732. / 5247, 49. / 176, -5103. / 18656},
-    {35. / 384, 0, 500. / 1113, 125. / 192, -2187. / 6784, 11. / 84},
-    {71. / 57600, 0, -71. / 16695, 71. / 1920, -17253. / 339200, 22. / 525, -1. / 40},
+    {0.161},
+    {-0.008480655492356989, 0.335480655492357},
+    {2.8971530571054935, -6.359448489975075, 4.3622954328695815},
+    {5.325864828439257, -11.748883564062828, 7.4955393428898365, -0.09249506636175525},
+    {5.86145544294642, -12.92096931784711, 8.159367898576159, -0.071584973281401,
+     -0.028269050394068383},
+    {0.09646076681806523, 0.01, 0.4798896504144996, 1.379008574103742,
+     -3.290069515436081, 2.324710524099774},
+    {0.0017800110522257773, 0.0008164344596567463, -0.007880878010261994, 0.1447110071732629,
+     -0.5823571654525552, 0.45808210592918686, -0.015151515151515152},
 };
 
 /* The slopes at `in`, and from them the next stage's state or, at the last stage, the scaled error. */
@@ -32,8 +35,7 @@ static inline __attribute__((always_inline)) void stage(const int s, double h, d
         for (int i = 0; i < 4; i++) {
             double sum = h * A[s][s] * slope[i];
 #pragma GCC unroll 6
-            for (int r = 0; r < s; r++)
-                if (A[s][r] != 0) sum += h * A[s][r] * k[r][i][j];
+            for (int r = 0; r < s; r++) sum += h * A[s][r] * k[r][i][j];
             if (s < 6) {
                 k[s][i][j] = slope[i];
                 out[i][j] = old[i][j] + sum;

@@ -8,6 +8,7 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.dispersion.linearization import CANCELLED, Linearization
+from waves.dispersion.perron import perron_roots
 from waves.errors import ConvergenceError
 
 # Collocation on the delay interval resolves roots with |s| tau up to about its number of points.
@@ -19,6 +20,8 @@ _PER_DECADE, _PEAKS = 14, 3
 def roots(linear: Linearization, z: Array, count: int = 1) -> Array:
     """The ``count`` rightmost roots for each z, rightmost first, padded with NaN. +inf where a symbol is infinite."""
     parts = linear.parts(z)
+    if count == 1 and linear.cooperative and parts.dtype == float:
+        return perron_roots(parts, linear.lags)[:, None]
     defined = np.isfinite(parts).all(axis=(1, 2, 3))
     result = np.full((len(z), count), np.nan, dtype=complex)
     result[~defined, 0] = np.inf
@@ -27,8 +30,6 @@ def roots(linear: Linearization, z: Array, count: int = 1) -> Array:
         return result
     if len(linear.lags) == 1:
         found = _sorted(eigenvalues(parts[:, 0]))[:, :count]
-    elif count == 1 and linear.cooperative and not np.iscomplexobj(z):
-        found = _positive_root(linear, parts)[:, None]
     else:
         found = _delayed_roots(linear, parts, count)
     result[defined, : found.shape[1]] = found
@@ -51,37 +52,6 @@ def determinants(matrices: Array) -> Array:
 
 def _sorted(values: Array) -> Array:
     return np.take_along_axis(values, np.argsort(-values.real, axis=1), axis=1)
-
-
-def _positive_root(linear: Linearization, parts: Array) -> Array:
-    """For a cooperative block: the one real s that equals the Perron root of M(z, s), which falls as s rises."""
-
-    def excess(s: Array) -> Array:
-        return eigenvalues(np.nan_to_num(linear.combined(parts, s), posinf=1e300)).real.max(axis=1)
-
-    longest = linear.lags[-1]
-    undelayed = eigenvalues(parts.sum(axis=1)).real.max(axis=1)
-    # The excess is convex and falls, so Newton's steps rise to the root from any point on its left. Steps on the
-    # steep exponential side are short, so bisection goes first.
-    low = np.where(undelayed > 0, 0.0, np.maximum(undelayed, -600 / longest))
-    high = np.maximum(undelayed, 0.0)
-    while ((high - low) * longest > 1 + 1e-13 * np.abs(high) * longest).any():
-        middle = np.where(
-            high > 8 * low + 8 / longest, np.sqrt(high) * np.sqrt(np.abs(low + 1 / longest)), (low + high) / 2
-        )
-        middle = np.where(low < 0, (low + high) / 2, middle)
-        left = excess(middle) > 0
-        low, high = np.where(left, middle, low), np.where(left, high, middle)
-    s, previous = low, high + 1e-9 / longest
-    value, before = excess(s), excess(previous)
-    for _ in range(40):
-        with np.errstate(all="ignore"):
-            step = np.nan_to_num(value * (s - previous) / (before - value), nan=0.0, posinf=0.0, neginf=0.0)
-        previous, before, s = s, value, np.clip(s + step, low, high)
-        if (np.abs(step) <= 1e-14 * (np.abs(s) + 1e-3 * linear.rate)).all():
-            break
-        value = excess(s)
-    return s
 
 
 @functools.cache

@@ -7,6 +7,7 @@ where the characteristic function and its derivative in z both vanish.
 from dataclasses import dataclass
 from functools import cached_property
 
+from typing import NamedTuple
 import numpy as np
 
 from waves.arrays import Array
@@ -40,6 +41,8 @@ class Spreading:
     speed: float
     exponent: complex
     error: float
+    #: The result of ``scan``.
+    scanned: tuple[Array, Array]
 
     @property
     def real(self) -> bool:
@@ -57,10 +60,19 @@ class Spreading:
 
     def exponents(self, speed: float) -> tuple[float, float]:
         """The two real roots of s(z) = speed z around the double root; the second may be infinite."""
+        if speed not in self._known:
+            self._known[speed] = self._exponents(speed)
+        return self._known[speed]
+
+    @cached_property
+    def _known(self) -> dict[float, tuple[float, float]]:
+        return {}
+
+    def _exponents(self, speed: float) -> tuple[float, float]:
         middle = self.exponent.real
         if self.critical(speed):
             return middle, middle
-        z, rates = self._scan
+        z, rates = self.scanned
         below = rates < speed * z
 
         def excess(x: float) -> float:
@@ -76,10 +88,6 @@ class Spreading:
         fast = bracketed_root(excess, max(middle, z[z < right[0]].max()), right[0])
         return slow, fast
 
-    @cached_property
-    def _scan(self) -> tuple[Array, Array]:
-        return scan(self.block)
-
 
 def _growth(block: Linearization, z: float) -> float:
     return float(growth.roots(block, np.array([z]))[0, 0].real)
@@ -93,21 +101,29 @@ def scan(block: Linearization) -> tuple[Array, Array]:
     return z, np.nan_to_num(growth.roots(block, z)[:, 0].real, nan=np.inf, posinf=np.inf)
 
 
+class _DoubleRoot(NamedTuple):
+    speed: float
+    exponent: complex
+    error: float
+
+
 def spreading(block: Linearization) -> Spreading:
     """The spreading speed of an irreducible block that grows at some wavenumber."""
-    if not block.spatial:
-        return Spreading(block, 0.0, complex(np.inf), 0.0)
     z, rates = scan(block)
-    result = _real_double_root(block, z, rates) if rates[0] > 0 else None
-    if result is not None:
-        result.__dict__["_scan"] = z, rates
-    if block.cooperative and result is not None:
-        return result
-    if result is not None and not result.steepest:
-        s = growth.roots(block, np.array([result.exponent.real]))[0, 0]
-        leads = growth.peak(block, result.exponent.real).rate <= s.real + 1e-9 * abs(s)
-        if leads and abs(s.imag) <= 1e-7 * abs(s):
-            return result
+    return Spreading(block, *_double_root(block, z, rates), scanned=(z, rates))
+
+
+def _double_root(block: Linearization, z: Array, rates: Array) -> _DoubleRoot:
+    if not block.spatial:
+        return _DoubleRoot(0.0, complex(np.inf), 0.0)
+    if rates[0] > 0:
+        found = _real_double_root(block, z, rates)
+        if block.cooperative:
+            return found
+        if np.isfinite(exponent := found.exponent.real):
+            s = growth.roots(block, np.array([exponent]))[0, 0]
+            if growth.peak(block, exponent).rate <= s.real + 1e-9 * abs(s) and abs(s.imag) <= 1e-7 * abs(s):
+                return found
     return _complex_double_root(block, z[(z * block.lengths[-1] > 1e-5) & (z * block.lengths[0] < 100)])
 
 
@@ -116,19 +132,19 @@ def _first_dip(speeds: Array) -> int | None:
     return max(int(rising[0]), 1) if rising.size else None
 
 
-def _limit(block: Linearization, z: Array, speeds: Array) -> Spreading:
+def _limit(block: Linearization, z: Array, speeds: Array) -> _DoubleRoot:
     """The speed of infinitely steep tails, by extrapolation in 1/z: zero, unless something is carried along."""
     far = z[-1] * np.array([1.0, 10.0, 100.0])
     tail = growth.roots(block, far)[:, 0].real / far
     if not np.isfinite(tail).all():
-        return Spreading(block, float(speeds[-1]), complex(np.inf), float(abs(speeds[-1] - speeds[-2])))
+        return _DoubleRoot(float(speeds[-1]), complex(np.inf), float(abs(speeds[-1] - speeds[-2])))
     first, second = tail[1:] + np.diff(tail) / 9
     if abs(second) < 0.5 * abs(first) or abs(second) < 1e-6 * abs(tail[0]):
-        return Spreading(block, 0.0, complex(np.inf), 0.0)
-    return Spreading(block, float(second), complex(np.inf), float(abs(second - first) + 1e-12 * abs(second)))
+        return _DoubleRoot(0.0, complex(np.inf), 0.0)
+    return _DoubleRoot(float(second), complex(np.inf), float(abs(second - first) + 1e-12 * abs(second)))
 
 
-def _real_double_root(block: Linearization, z: Array, rates: Array) -> Spreading:
+def _real_double_root(block: Linearization, z: Array, rates: Array) -> _DoubleRoot:
     dip = _first_dip(rates / z)
     if dip is None:
         return _limit(block, z, rates / z)
@@ -139,7 +155,7 @@ def _real_double_root(block: Linearization, z: Array, rates: Array) -> Spreading
 
     exponent = bracketed_root(slope, z[dip - 1], z[dip + 1], accuracy=1e-12)
     speed = _growth(block, exponent) / exponent
-    return Spreading(block, speed, complex(exponent), _roundoff(block, exponent, speed))
+    return _DoubleRoot(speed, complex(exponent), _roundoff(block, exponent, speed))
 
 
 def _roundoff(block: Linearization, exponent: float, speed: float) -> float:
@@ -147,7 +163,7 @@ def _roundoff(block: Linearization, exponent: float, speed: float) -> float:
     return 1e-14 * (abs(speed) + block.rate / exponent)
 
 
-def _complex_double_root(block: Linearization, z: Array) -> Spreading:
+def _complex_double_root(block: Linearization, z: Array) -> _DoubleRoot:
     """The saddle of Re s(z) / Re z: the least over exponents of the largest over wavenumbers."""
 
     def envelope(x: float) -> float:
@@ -169,7 +185,7 @@ def _complex_double_root(block: Linearization, z: Array) -> Spreading:
     wavenumber = top.wavenumber or (1e-300 if abs(s.imag) > 1e-7 * abs(s) else 0.0)
     # At a corner of the envelope the speed is not stationary, and the error in the exponent shows.
     nearby = max(abs(envelope(exponent * (1 + step)) - speed) for step in (-1e-6, 1e-6))
-    return Spreading(block, speed, complex(exponent, wavenumber), nearby + 1e3 * _roundoff(block, exponent, speed))
+    return _DoubleRoot(speed, complex(exponent, wavenumber), nearby + 1e3 * _roundoff(block, exponent, speed))
 
 
 def grows(block: Linearization) -> bool:

@@ -67,12 +67,14 @@ def generated(source: str) -> Callable[..., Any]:
     """The function ``kernel`` of a generated module, which is stored under a hash of its source and the versions."""
     import numba
 
+    from waves.kernels.atomics import fetch, fetch_add
+
     digest = hashlib.sha256(f"{source}{numba.__version__}{sys.version}".encode()).hexdigest()[:24]
     name = f"waves_kernel_{digest}"
     path = folder() / f"{name}.py"
     _keep(path, source)
     module = types.ModuleType(name)
-    module.__dict__.update(__file__=str(path), compiled=compiled)
+    module.__dict__.update(__file__=str(path), compiled=compiled, fetch=fetch, fetch_add=fetch_add)
     # Numba finds a cached function's module by name. What runs is the source in hand, never the file's content.
     sys.modules[name] = module
     exec(compile(source, str(path), "exec"), module.__dict__)

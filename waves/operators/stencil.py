@@ -166,23 +166,38 @@ def _average(
     start: Array,
     weights: Array,
 ) -> None:
-    """Gauss quadrature on the pieces between grid nodes and the edges of the kernel's panels."""
-    count = table.shape[1]
+    """Gauss quadrature, cell by cell. A cell that is long, or holds a corner of the kernel, is cut into panels."""
+    count, points = table.shape[1], rule.shape[1]
     end = len(padded) - count
+    # The Lagrange polynomials at the Gauss points of each whole cell, which all rows share.
+    basis = np.zeros((end, points, count + 1))
+    for cell in range(count + count // 2, end - count // 2 - 2):
+        for q in range(points):
+            x = padded[cell] + (padded[cell + 1] - padded[cell]) * rule[0, q]
+            _deposit(padded, table, x, rule[1, q], cell - count - count // 2, basis[cell, q])
     for j in range(len(at)):
         row, total, left, index = weights[j], 0.0, -reach, count + start[j]
-        for piece in range(1, 2 * round(reach / panel) + 1):
-            edge = piece * panel - reach
-            while left < edge:
-                while index < end and padded[index] - at[j] <= left:
-                    index += 1
-                right = min(edge, padded[index] - at[j]) if index < end else edge
-                for q in range(rule.shape[1]):
-                    y = left + (right - left) * rule[0, q]
-                    mass = (right - left) * rule[1, q] * np.exp(-a * abs(y) - b * y * y)
-                    total += mass
-                    _deposit(padded, table, at[j] + y, mass, start[j], row)
-                left = right
+        while left < reach:
+            while index < end and padded[index] - at[j] <= left:
+                index += 1
+            right = padded[index] - at[j] if index < end else np.inf
+            inner = count + count // 2 < index <= end - count // 2 - 2 and left == padded[index - 1] - at[j]
+            offset = index - 1 - count - count // 2 - start[j]
+            whole = inner and right - left <= 1.5 * panel and right <= reach and (a == 0 or left * right >= 0)
+            whole = whole and 0 <= offset < len(row) - count
+            if not whole:
+                right = min(right, left + panel, reach if left >= 0 else 0.0)
+            for q in range(points):
+                y = left + (right - left) * rule[0, q]
+                mass = (right - left) * np.exp(-a * abs(y) - b * y * y)
+                total += mass * rule[1, q]
+                if whole:
+                    target, source = row[offset:], basis[index - 1, q]
+                    for k in range(count + 1):
+                        target[k] += mass * source[k]
+                else:
+                    _deposit(padded, table, at[j] + y, mass * rule[1, q], start[j], row)
+            left = right
         for k in range(len(row)):
             row[k] /= total
 

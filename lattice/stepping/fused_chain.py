@@ -5,6 +5,8 @@ memory is read and written once a step and tiles are independent. Their size is 
 number of threads.
 """
 
+import functools
+
 import numpy as np
 
 from lattice.spaces.chain import Chain
@@ -13,12 +15,17 @@ from lattice.stepping.tolerance import Tolerance
 from waves.arrays import Array
 from waves.kernels import emit
 from waves.kernels.cache import generated
+from waves.language.structure import Structure
 from waves.system import System
 
 _WIDEST_RADIUS, _MOST_SPECIES = 4, 12
 # On fewer sites a run is over before this kernel would have compiled.
 _FEWEST_SITES = 700
+# A tile should fit the first-level cache, unless its margins would then take over.
+_CACHE_BYTES = 40_000
 _STAGES = 7
+# Tiles that a thread claims at a time.
+_TILES = 32
 # Rows of the workspace, each one per species: the old state, two stage states in turn, and the slopes.
 _OLD, _STAGE, _SLOPE, _ROWS = 0, 1, 3, 9
 
@@ -41,7 +48,8 @@ class _Layout:
     def __init__(self, size: int, radius: int) -> None:
         self.size, self.radius = size, radius
         self.margin = -(-_STAGES * radius // 8) * 8
-        self.length = 256 if radius == 1 else 512
+        fitting = _CACHE_BYTES // (8 * _ROWS * size) // 32 * 32
+        self.length = int(np.clip(fitting, 8 * self.margin, 512))
         self.core = self.length - 2 * self.margin
         # Eight spare values on either side of each row take the stencils' overhang and keep rows aligned.
         self.stride = self.length + 8
@@ -54,18 +62,18 @@ class _Layout:
         return f"work[j + {self.offset(row, species) + shift}]"
 
 
-def _stage(system: System, layout: _Layout, taps: list[list[int]], stage: int) -> list[str]:
+def _stage(structure: Structure, layout: _Layout, taps: tuple[range, ...], stage: int) -> list[str]:
     """The loop that finds the slopes of one stage and, from them, the next state or the error."""
-    size, source = system.size, _OLD if stage == 0 else _STAGE + (stage - 1) % 2
+    size, source = structure.size, _OLD if stage == 0 else _STAGE + (stage - 1) % 2
 
     def read(field: int) -> str:
         if field < size:
             return layout.at(source, field)
         k = field - size
-        species = system.links[k].source or 0
+        species = structure.links[k].source or 0
         return " + ".join(f"w{k}_{n} * {layout.at(source, species, shift)}" for n, shift in enumerate(taps[k]))
 
-    lines, slopes = emit.values(system.structure.outputs[:size], read)
+    lines, slopes = emit.values(structure.outputs[:size], read)
     weights = tableau.ERROR if stage == _STAGES - 1 else tableau.COUPLING[stage]
     stores = []
     for i, slope in enumerate(slopes):
@@ -84,8 +92,10 @@ def _stage(system: System, layout: _Layout, taps: list[list[int]], stage: int) -
     return [*loop, "if mirror:", f"    reflect(work, {layout.offset(_STAGE + stage % 2, 0)}, low, high)"]
 
 
-def _source(system: System, layout: _Layout, taps: list[list[int]]) -> str:
-    size, length, margin, core, stride = system.size, layout.length, layout.margin, layout.core, layout.stride
+@functools.lru_cache(maxsize=32)
+def _source(structure: Structure, radius: int, taps: tuple[range, ...]) -> str:
+    layout = _Layout(structure.size, radius)
+    size, length, margin, core, stride = structure.size, layout.length, layout.margin, layout.core, layout.stride
     helpers = f"""
 @compiled
 def reflect(work, offset, low, high):
@@ -130,7 +140,7 @@ def store(work, begin, result, report):
         report[{size}], report[i] = worst, largest
 
 """
-    body = emit.constants(system.structure.outputs[:size])
+    body = emit.constants(structure.outputs[:size])
     body += [f"w{k}_{n} = weights[{k}, {n}]" for k, shifts in enumerate(taps) for n in range(len(shifts))]
     body += [f"floor{i} = floors[{i}] + 1e-260" for i in range(size)]
     for stage, row in enumerate([*tableau.COUPLING, tableau.ERROR]):
@@ -140,53 +150,36 @@ def store(work, begin, result, report):
         "low, high = -begin, state.shape[1] - begin",
         f"mirror = not periodic and (low > 0 or high < {length})",
         "load(state, begin, periodic, work)",
-        *(line for stage in range(_STAGES) for line in _stage(system, layout, taps, stage)),
+        *(line for stage in range(_STAGES) for line in _stage(structure, layout, taps, stage)),
         f"store(work, begin + {margin}, result, report)",
     ]
-    body += [
-        "for i in range(len(report)):",
-        "    report[i] = 0",
-        "for tile in range(first, last):",
-        *emit.indented(tile),
-    ]
-    arguments = "state, result, step, tol, floors, constants, weights, periodic, first, last, work, report"
+    tiles = f"for tile in range(chunk * {_TILES}, min((chunk + 1) * {_TILES}, -(-state.shape[1] // {core}))):"
+    body += threads.shared_loop([tiles, *emit.indented(tile)])
+    arguments = f"state, result, step, tol, floors, constants, weights, periodic, {threads.ARGUMENTS}"
     return emit.function(arguments, body, helpers)
 
 
-class Fused:
+class FusedChain:
     def __init__(self, system: System, chain: Chain, state: Array, radius: int) -> None:
         layout = _Layout(system.size, radius)
         stencils = [chain.weights(link) for link in system.links]
-        self._kernel = generated(_source(system, layout, [list(range(first, first + len(w))) for first, w in stencils]))
+        kernel = generated(_source(system.structure, radius, tuple(range(k, k + len(w)) for k, w in stencils)))
         weights = np.zeros((len(stencils) + 1, 2 * radius + 1))
         for row, (_, values) in zip(weights, stencils, strict=False):
             row[: len(values)] = values
         self._fixed = system.constants, weights, chain.ends == "periodic"
         self.state, self._result = state.copy(), np.empty_like(state)
-        shares = threads.shares(-(-chain.sites // layout.core), chain.sites * system.size)
-        self._reports = np.zeros((len(shares), system.size + 16), dtype=np.int64)
-        self._parts = [
-            (first, last, _aligned(layout.total), report)
-            for (first, last), report in zip(shares, self._reports, strict=True)
-        ]
-        self._size = system.size
-        self._summary = np.zeros(system.size + 1)
+        chunks = -(-chain.sites // (layout.core * _TILES))
+        self._team = threads.Team(kernel, chunks, state.size, layout.total, system.size + 1)
+        self._maxima = np.zeros(system.size + 1)
 
     def restart(self, state: Array) -> None:
         self.state[:] = state
 
     def attempt(self, time: float, step: float, tolerance: Tolerance) -> float:
-        shared = self.state, self._result, step, tolerance.tol, tolerance.floors, *self._fixed
-        threads.run(self._kernel, shared, self._parts)
-        self._summary = (self._reports[0] if len(self._parts) == 1 else self._reports.max(axis=0)).view(float)
-        return float(self._summary[self._size])
+        self._maxima = self._team.run((self.state, self._result, step, tolerance.tol, tolerance.floors, *self._fixed))
+        return float(self._maxima[len(self.state)])
 
     def accept(self, time: float, step: float) -> Array:
         self.state, self._result = self._result, self.state
-        return self._summary[: self._size]
-
-
-def _aligned(length: int) -> Array:
-    """Zeros that start on a cache line."""
-    spare = np.zeros(length + 8)
-    return spare[(-spare.ctypes.data % 64) // 8 :][:length]
+        return self._maxima[: len(self.state)]

@@ -1,0 +1,52 @@
+"""The rightmost root of a cooperative block, at real exponents.
+
+s lies to the right of it exactly when s I - M(s) is a nonsingular M-matrix, which Gaussian elimination shows by its
+pivots. Bisection on that test needs no eigenvalues, is blind to the units of the species, and treats delays as they are.
+"""
+
+import numpy as np
+
+from waves.arrays import Array
+from waves.kernels.cache import compiled
+
+
+@compiled
+def _beyond(parts: Array, lags: Array, s: float, work: Array) -> bool:
+    size = len(work)
+    for i in range(size):
+        for j in range(size):
+            work[i, j] = (s if i == j else 0.0) - parts[0, i, j]
+    for slot in range(1, len(lags)):
+        factor = np.exp(min(-s * lags[slot], 700.0))
+        for i in range(size):
+            for j in range(size):
+                work[i, j] -= factor * parts[slot, i, j]
+    for k in range(size):
+        if not work[k, k] > 0:
+            return False
+        for i in range(k + 1, size):
+            for j in range(k + 1, size):
+                work[i, j] -= work[i, k] / work[k, k] * work[k, j]
+    return True
+
+
+@compiled
+def perron_roots(parts: Array, lags: Array) -> Array:
+    """The root for each entry of ``parts``, of shape (points, lags, size, size); +inf where one is not finite."""
+    roots = np.empty(len(parts))
+    work = np.empty((parts.shape[2], parts.shape[2]))
+    number = np.zeros(1)
+    bits = number.view(np.int64)
+    for point in range(len(parts)):
+        # Floats of one sign order like their bits, so 63 halvings find the root to its last digit.
+        sign = -1.0 if _beyond(parts[point], lags, 0.0, work) else 1.0
+        near, far = 0, 0x7FF0000000000000
+        while far - near > 1:
+            bits[0] = near + (far - near) // 2
+            if _beyond(parts[point], lags, sign * number[0], work) == (sign > 0):
+                far = bits[0]
+            else:
+                near = bits[0]
+        bits[0] = far if sign < 0 or far == 0x7FF0000000000000 else near
+        roots[point] = sign * number[0]
+    return roots
