@@ -34,7 +34,9 @@ EXTRAS = ("command", "scaling", "million-edges")
 def _child(arguments: list[str], **environment: str) -> tuple[str, float, float]:
     """Run Python in a new process, and return its output, its seconds and its peak memory in MB."""
     start = time.perf_counter()
-    with subprocess.Popen([sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=os.environ | environment) as child:
+    with subprocess.Popen(
+        [sys.executable, *arguments], stdout=subprocess.PIPE, text=True, env=os.environ | environment
+    ) as child:
         output = child.stdout.read() if child.stdout else ""
         _, status, usage = os.wait4(child.pid, 0)
     if status:
@@ -55,7 +57,9 @@ def _million_edges() -> dict[str, float]:
     with path.open("w") as stream:
         stream.write("source,target,weight\n")
         stream.writelines(f"n{i},n{(i + k) % 250_000},0.5\n" for i in range(250_000) for k in (1, 2, 1000, 31_337))
-    _, seconds, memory = _child(["-m", "waves_cli", "simulate", "eco-epidemic", "--graph", str(path), "--time", "1", "--json"])
+    _, seconds, memory = _child(
+        ["-m", "waves_cli", "simulate", "eco-epidemic", "--graph", str(path), "--time", "1", "--json"]
+    )
     return {"seconds": seconds, "memory": memory}
 
 
@@ -65,7 +69,9 @@ def _collect(names: list[str]) -> dict[str, Any]:
         job = JOBS[name]()
         product = _measure(name, "product")
         for peer, target in job.targets.items():
-            rows.append({"job": job.title, "peer": peer, "target": target, "product": product, "other": _measure(name, peer)})
+            rows.append(
+                {"job": job.title, "peer": peer, "target": target, "product": product, "other": _measure(name, peer)}
+            )
     rows += commands.rows() if "command" in names else []
     for row in rows:
         row["ratio"] = row["other"]["warm"] / row["product"]["warm"]
@@ -78,13 +84,20 @@ def _collect(names: list[str]) -> dict[str, Any]:
 
 
 def _print(results: dict[str, Any]) -> None:
-    print(results["machine"], "\n\nEach pair is product / peer. The ratio is the peer's warm time over the product's.\n")
+    print(
+        results["machine"], "\n\nEach pair is product / peer. The ratio is the peer's warm time over the product's.\n"
+    )
     print("| Job | Peer | Ratio | Target | Warm, ms | Error | Cold, s | Peak, MB |\n|---|---|---|---|---|---|---|---|")
     for row in results["rows"]:
         sides = row["product"], row["other"]
         cells = [
             " / ".join(format(side[key] * unit, style) for side in sides) if key in sides[0] else ""
-            for key, unit, style in (("warm", 1e3, ".1f"), ("error", 1, ".0e"), ("cold", 1, ".1f"), ("memory", 1, ".0f"))
+            for key, unit, style in (
+                ("warm", 1e3, ".1f"),
+                ("error", 1, ".0e"),
+                ("cold", 1, ".1f"),
+                ("memory", 1, ".0f"),
+            )
         ]
         target = "" if row["target"] is None else f"{row['target']:.2g}" + ", missed" * (row["ratio"] < row["target"])
         print(f"| {row['job']} | {row['peer']} | {row['ratio']:.2f} | {target} | {' | '.join(cells)} |")
@@ -93,7 +106,11 @@ def _print(results: dict[str, Any]) -> None:
         for row in results["scaling"]:
             print(f"| {row['case']} | {row['time']:.1f} | {row['memory']:.1f} |")
     if results["million_edges"]:
-        print("\nA million edges from CSV, to t = 1: {seconds:.0f} s and {memory:.0f} MB.".format(**results["million_edges"]))
+        print(
+            "\nA million edges from CSV, to t = 1: {seconds:.0f} s and {memory:.0f} MB.".format(
+                **results["million_edges"]
+            )
+        )
 
 
 def main() -> None:

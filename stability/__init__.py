@@ -5,5 +5,6 @@ from stability.perturbations.decay import Decay, decay
 from stability.perturbations.fit import fit_decay
 from stability.perturbations.trackers import norms
 from stability.spectra.spectrum import Spectrum, spectrum
+from stability.sweeps.sweep import Sweep, sweep
 
-__all__ = ["Check", "Decay", "Spectrum", "check", "decay", "fit_decay", "norms", "spectrum"]
+__all__ = ["Check", "Decay", "Spectrum", "Sweep", "check", "decay", "fit_decay", "norms", "spectrum", "sweep"]

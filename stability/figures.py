@@ -1,14 +1,15 @@
-"""Figures of spectra and of decay."""
+"""Figures of spectra, decay and sweeps."""
 
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from waves.output.figures import GRAY, color, finish, style
+from waves.output.figures import GRAY, color, finish, label, style
 
 if TYPE_CHECKING:
     from stability.perturbations.decay import Decay
     from stability.spectra.spectrum import Spectrum
+    from stability.sweeps.sweep import Sweep
 
 _NORM_LABELS = {"weighted_l2": "weighted L²", "weighted_h1": "weighted H¹", "sup": "sup"}
 
@@ -63,3 +64,34 @@ def draw_decay(result: "Decay", ax: Any) -> None:
         draw(times, line, color=GRAY, linewidth=0.9, label=f"predicted: rate {result.predicted_rate:.4g}")
     title = f"{result.model.name}, c = {result.speed:.6g}, weight a = {result.weight:.4g}: {result.verdict}"
     finish(ax, "time t", "norm of the perturbation", title)
+
+
+def draw_sweep(result: "Sweep", ax: Any) -> None:
+    """Curves over the first variable, or a heat map if the second has many values. Others stay at their first."""
+    key, quantity = ("rate", "decay rate ν") if result.measure == "rate" else ("c_star", "minimal speed c*")
+    quantity = "linear speed" if result.measure == "linear-speed" else quantity
+    names, grids = list(result.varied), [np.array(values) for values in result.varied.values()]
+    values = np.array([row[key] for row in result.rows], dtype=float).reshape(len(grids[0]), *map(len, grids[1:2]), -1)[
+        ..., 0
+    ]
+    title = ", ".join([result.model.name, *(f"{label(name)} = {result.varied[name][0]:g}" for name in names[2:])])
+    if len(names) > 1 and len(grids[1]) > 6:
+        image = ax.pcolormesh(*grids[:2], values.T, cmap="cividis", shading="nearest", rasterized=True)
+        ax.figure.colorbar(image, ax=ax, label=quantity)
+        ax.set_yscale("log" if _logarithmic(grids[1]) else "linear")
+        finish(ax, label(names[0]), label(names[1]), title + " (blank: no wave)" * bool(np.isnan(values).any()))
+    else:
+        for index, curve in enumerate(np.atleast_2d(values.T)):
+            named = {"label": f"{label(names[1])} = {grids[1][index]:g}"} if len(names) > 1 else {}
+            ax.plot(grids[0], curve, marker="." if len(curve) <= 30 else "", **style(index), **named)
+        finish(ax, label(names[0]), quantity, title)
+    ax.set_xscale("log" if _logarithmic(grids[0]) else "linear")
+
+
+def _logarithmic(values: np.ndarray) -> bool:
+    return (
+        len(values) > 2
+        and values.min() > 0
+        and np.ptp(np.diff(np.log(values))) < 1e-9
+        and values.max() > 9 * values.min()
+    )

@@ -17,6 +17,8 @@ _COMMANDS = {
     "decay": "stability_commands",
     "check": "stability_commands",
     "simulate": "simulate_command",
+    "sweep": "sweep_command",
+    "report": "report.command",
 }
 _INTERRUPTED = 130
 

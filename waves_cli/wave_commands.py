@@ -53,6 +53,7 @@ def equilibria(model: waves.Model) -> waves.Equilibria:
 @options.ends
 @options.tolerance
 @click.option("--linear", is_flag=True, help="Stop at the linear speed, without testing whether the front is pulled.")
+@click.option("--sensitivity", is_flag=True, help="Also give the derivative and elasticity of c* for each parameter.")
 def speed(model: waves.Model, **settings: Any) -> waves.Speed:
     """Find the minimal speed c*, and what selects it.
 

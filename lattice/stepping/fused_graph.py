@@ -71,7 +71,7 @@ def suits(system: System, graph: Graph) -> bool:
 
 @functools.lru_cache(maxsize=32)
 def _source(structure: Structure) -> str:
-    size, sources = structure.size, [link.source for link in structure.links]
+    size, sources = structure.size, [link.source or 0 for link in structure.links]
     links, rates_at = range(len(sources)), size + len(sources)
 
     def edges(term: str) -> list[str]:
@@ -111,7 +111,9 @@ def _source(structure: Structure) -> str:
     ]
     blocks = f"for block in range(chunk * {_BLOCKS}, min((chunk + 1) * {_BLOCKS}, len(pointers) - 1)):"
     body += threads.shared_loop([blocks, *emit.indented(block)])
-    arguments = "stage, old, now, out, slopes, weights, tol, floors, constants, powers, pointers, rows, columns, strengths"
+    arguments = (
+        "stage, old, now, out, slopes, weights, tol, floors, constants, powers, pointers, rows, columns, strengths"
+    )
     return emit.function(f"{arguments}, {threads.ARGUMENTS}", body, _HELPERS)
 
 
@@ -125,7 +127,12 @@ def _blocked_edges(graph: Graph) -> tuple[Array, ...]:
     rows = np.repeat(np.arange(graph.sites), np.diff(pointers))
     rank = np.arange(len(rows)) - pointers[rows]
     order = np.argsort(rows // _BLOCK * graph.sites + rank, kind="stable")
-    return np.append(pointers[:-1:_BLOCK], pointers[-1]), (rows[order] % _BLOCK).astype(np.uint8), columns[order], weights[order]
+    return (
+        np.append(pointers[:-1:_BLOCK], pointers[-1]),
+        (rows[order] % _BLOCK).astype(np.uint8),
+        columns[order],
+        weights[order],
+    )
 
 
 class FusedGraph:

@@ -65,7 +65,11 @@ class Stepper:
             self._look_for_stiffness()
 
     def _method(self, state: Array, plain: bool) -> Method:
-        if plain and isinstance(self.space, Chain) and (radius := fused_chain.radius_of(self.model._system, self.space)):
+        if (
+            plain
+            and isinstance(self.space, Chain)
+            and (radius := fused_chain.radius_of(self.model._system, self.space))
+        ):
             return fused_chain.FusedChain(self.model._system, self.space, state, radius)
         if plain and isinstance(self.space, Graph) and fused_graph.suits(self.model._system, self.space):
             return fused_graph.FusedGraph(self.model._system, self.space, state)

@@ -25,7 +25,9 @@ _LOWER_ORDER = [
 ]
 ERROR = np.append(COUPLING[-1], 0) - _LOWER_ORDER
 # The coefficient of s^4 in each slope's weight.
-_BULGE = np.array([-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5])
+_BULGE = np.array(
+    [-1.0530884977290216, 0.1017, 2.490627285651253, -16.548102889244902, 47.37952196281928, -34.87065786149661, 2.5]
+)
 #: The step times the fastest decay rate at which the method turns unstable.
 STABILITY_LIMIT = 3.5
 #: Smaller values are set to zero: subnormal numbers are slow, and a cutoff this low does not slow a front.

@@ -86,7 +86,9 @@ class Team:
         self._job = self._ticket, job
         for index, helper in enumerate(self._helpers):
             if self._ticket > 1 and (helper is None or not helper.is_alive()):
-                self._helpers[index] = helper = threading.Thread(target=self._help, args=(index + 1, _other_cores()), daemon=True)
+                self._helpers[index] = helper = threading.Thread(
+                    target=self._help, args=(index + 1, _other_cores()), daemon=True
+                )
                 helper.start()
         self._kernel(*job, *self._own[0], True)
         return (self._reports.max(axis=0) if self._helpers else self._reports[0]).view(float)

@@ -97,9 +97,17 @@ def diffrax(sites: int, setting: tuple[str, float]) -> Run:
 
     if method not in _SOLVES:
         _SOLVES[method] = jax.jit(
-            lambda y, tol: dx.diffeqsolve(
-                dx.ODETerm(rates), getattr(dx, method)(), 0, END, 0.1, y, stepsize_controller=dx.PIDController(tol, tol / 100)
-            ).ys
+            lambda y, tol: (
+                dx.diffeqsolve(
+                    dx.ODETerm(rates),
+                    getattr(dx, method)(),
+                    0,
+                    END,
+                    0.1,
+                    y,
+                    stepsize_controller=dx.PIDController(tol, tol / 100),
+                ).ys
+            )
         )
     return lambda: jax.block_until_ready(_SOLVES[method](first, tol))
 
@@ -112,7 +120,9 @@ def _library() -> ctypes.CDLL:
     with tempfile.TemporaryDirectory() as folder:
         target = Path(folder) / "cholera.so"
         flags = ["-O3", "-march=native", "-fopenmp", "-shared", "-fPIC"]
-        subprocess.run([os.environ.get("CC", "cc"), *flags, Path(__file__).with_name("cholera.c"), "-o", target, "-lm"], check=True)
+        subprocess.run(
+            [os.environ.get("CC", "cc"), *flags, Path(__file__).with_name("cholera.c"), "-o", target, "-lm"], check=True
+        )
         return ctypes.CDLL(str(target))
 
 
@@ -121,7 +131,9 @@ def hand_written(sites: int, tol: float) -> Run:
 
     def run() -> Array:
         state = first.copy()
-        library.solve(ctypes.c_void_p(state.ctypes.data), ctypes.c_long(sites), ctypes.c_double(END), ctypes.c_double(tol))
+        library.solve(
+            ctypes.c_void_p(state.ctypes.data), ctypes.c_long(sites), ctypes.c_double(END), ctypes.c_double(tol)
+        )
         return state
 
     return run

@@ -27,6 +27,18 @@ def rows() -> list[dict[str, Any]]:
         warm, imports = map(min, zip(*timings, strict=True))
         first_solve = _seconds(_PDE, cache)
     return [
-        {"job": "Whole command, cache warm", "peer": "importing numba and scipy.linalg", "target": 0.5, "product": {"warm": warm}, "other": {"warm": imports}},
-        {"job": "Whole command, cache empty", "peer": "py-pde's first solve", "target": 1.0, "product": {"warm": cold}, "other": {"warm": first_solve}},
+        {
+            "job": "Whole command, cache warm",
+            "peer": "importing numba and scipy.linalg",
+            "target": 0.5,
+            "product": {"warm": warm},
+            "other": {"warm": imports},
+        },
+        {
+            "job": "Whole command, cache empty",
+            "peer": "py-pde's first solve",
+            "target": 1.0,
+            "product": {"warm": cold},
+            "other": {"warm": first_solve},
+        },
     ]

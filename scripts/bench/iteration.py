@@ -19,10 +19,16 @@ def _scheme() -> Any:
 
 
 def product(_: None) -> Run:
-    from waves.schauder.iteration import enclose
+    from waves.schauder.iteration import enclose, ordered_pair
 
-    scheme = _scheme()
-    return lambda: enclose(scheme, {}, GAP).gaps[-1]
+    pair = ordered_pair(_scheme(), {})
+    bounds = pair.bounds.copy()
+
+    def run() -> float:
+        pair.bounds[:] = bounds
+        return enclose(pair, GAP).gaps[-1]
+
+    return run
 
 
 def numpy(convolution: str) -> Run:
@@ -31,7 +37,7 @@ def numpy(convolution: str) -> Run:
     from waves.schauder.iteration import ordered_pair
 
     scheme = _scheme()
-    pair = ordered_pair(scheme, {})[0]
+    pair = ordered_pair(scheme, {})
     offset, kernel = max(filter(None, scheme.stencils), key=lambda entry: len(entry[1]))
     first, index = pair.first, np.clip(np.arange(len(pair.nodes) + len(kernel) - 1) + offset, 0, len(pair.nodes) - 1)
     beta, kernel = scheme.damping, 2 * np.exp(-0.2) * kernel
@@ -47,7 +53,9 @@ def numpy(convolution: str) -> Run:
             prey = matured + u * (beta[0] - 0.4 - u - 0.25 * other / (crowd + 0.4 * other))
             predator = v * (beta[1] + 0.6 - v + 0.2 * u / (crowd + 0.4 * v))
             for bounds, h, w, inflow in zip((u, v), (prey, predator), scheme.green.weights, pair.inflow, strict=True):
-                left = signal.lfilter(w[1:3], [1, -w[0]], h[:, first:], zi=(w[0] * inflow + w[2]) * h[:, first - 1 : first])[0]
+                left = signal.lfilter(
+                    w[1:3], [1, -w[0]], h[:, first:], zi=(w[0] * inflow + w[2]) * h[:, first - 1 : first]
+                )[0]
                 end = h[:, -1:] * ((w[4] + w[5]) / (1 - w[3]) - w[4])
                 bounds[:, first:] = left + signal.lfilter(w[4:], [1, -w[3]], h[:, : first - 1 : -1], zi=end)[0][:, ::-1]
             gap = max((u[0] - u[1]).max(), (v[0] - v[1]).max())

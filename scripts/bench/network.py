@@ -52,7 +52,9 @@ def scipy(setting: tuple[str, float]) -> Run:
     def rates(_: float, flat: Array) -> Array:
         s, i, y = state = flat.reshape(3, -1)
         infection, on_s, on_i = 0.015 * s * i / (1 + 2.5 * i), 0.62 * s * y / (0.5 + s), 0.86 * i * y / (0.5 + i)
-        out = np.array([s * (2 - 0.015 * (s + i)) - infection - on_s, infection - 2.54 * i - on_i, 0.68 * (on_s + on_i) - 0.42 * y])
+        out = np.array(
+            [s * (2 - 0.015 * (s + i)) - infection - on_s, infection - 2.54 * i - on_i, 0.68 * (on_s + on_i) - 0.42 * y]
+        )
         for row, values in zip(out, state, strict=True):
             gaps = gradient @ values
             row += divergence @ (gaps * np.abs(gaps))

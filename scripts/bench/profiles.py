@@ -51,7 +51,9 @@ def solve_bvp(setting: tuple[int, float]) -> Run:
     def run() -> Callable[[Array], Array]:
         x = np.linspace(0, 1, points) ** 1.5
         u = 1 / (1 + np.exp(-0.5 * spans * x))
-        solution = solve_bvp(rates, ends, x, np.vstack([u, 0.5 * u * (1 - u)]), fun_jac=jacobian, tol=tol, max_nodes=100_000).sol
+        solution = solve_bvp(
+            rates, ends, x, np.vstack([u, 0.5 * u * (1 - u)]), fun_jac=jacobian, tol=tol, max_nodes=100_000
+        ).sol
         return lambda xi: np.where(xi < 0, solution(np.abs(xi) / 25)[0], solution(np.abs(xi) / 30)[1])[None]
 
     return run
@@ -61,10 +63,17 @@ def fisher_job() -> Job:
     contenders = {
         "product": Contender(functools.partial(product, "fisher", FISHER_SPEED), [[1e-8]]),
         "solve_bvp": Contender(
-            solve_bvp, [[(n, tol) for tol in TOLERANCES[8:]] for n in (20, 60)] + [[(n, 1.0) for n in range(80, 900, 20)]]
+            solve_bvp,
+            [[(n, tol) for tol in TOLERANCES[8:]] for n in (20, 60)] + [[(n, 1.0) for n in range(80, 900, 20)]],
         ),
     }
-    return Job("Fisher profile", 1e-8, lambda wave: float(np.abs(wave(XI)[0] - _fisher_exact(XI)).max()), contenders, {"solve_bvp": 2})
+    return Job(
+        "Fisher profile",
+        1e-8,
+        lambda wave: float(np.abs(wave(XI)[0] - _fisher_exact(XI)).max()),
+        contenders,
+        {"solve_bvp": 2},
+    )
 
 
 @dataclass(frozen=True)
@@ -99,7 +108,9 @@ def _cholera_stencils(h: float, order: int) -> list[dict[int, float]]:
 def _prey_stencils(h: float, order: int) -> list[dict[int, float]]:
     offsets = np.arange(-order // 2, order // 2 + 1)
     moving = [((-1.5 / h, _differences(offsets, 1)), (d / h**2, _differences(offsets, 2))) for d in (1.0, 0.6)]
-    kernel = {k: h * math.exp(-((k * h + 1.5) ** 2) / 2) / math.sqrt(2 * math.pi) for k in range(int(-8 / h), int(5.5 / h))}
+    kernel = {
+        k: h * math.exp(-((k * h + 1.5) ** 2) / 2) / math.sqrt(2 * math.pi) for k in range(int(-8 / h), int(5.5 / h))
+    }
     return [_summed(*moving[0], (2 * math.exp(-0.2), kernel)), _summed(*moving[1])]
 
 
@@ -119,7 +130,13 @@ WAVES = {
         reaction,
     ),
     "predator-prey": Wave(
-        np.zeros(2), np.array([1.1402879832, 0.7226637439]), np.ones(2), np.array([0.483288269792, 0.5]), (-40, 35), _prey_stencils, prey_reaction
+        np.zeros(2),
+        np.array([1.1402879832, 0.7226637439]),
+        np.ones(2),
+        np.array([0.483288269792, 0.5]),
+        (-40, 35),
+        _prey_stencils,
+        prey_reaction,
     ),
 }
 
@@ -137,11 +154,20 @@ def sparse_newton(name: str, setting: tuple[int, float]) -> Run:
         for i, stencil in enumerate(wave.stencils(h, order)):
             columns = np.arange(n)[:, None] + np.array(list(stencil))
             weights = np.broadcast_to(list(stencil.values()), columns.shape)
-            inflow[i] = (weights * (columns < 0) * wave.tails[i] * np.exp(wave.exponents[i] * (x[0] + h * np.minimum(columns, 0)))).sum(axis=1)
+            inflow[i] = (
+                weights
+                * (columns < 0)
+                * wave.tails[i]
+                * np.exp(wave.exponents[i] * (x[0] + h * np.minimum(columns, 0)))
+            ).sum(axis=1)
             inside = columns >= 0
-            matrices.append(sparse.csr_array((weights[inside], (np.nonzero(inside)[0], np.minimum(columns[inside], n - 1))), (n, n)))
+            matrices.append(
+                sparse.csr_array((weights[inside], (np.nonzero(inside)[0], np.minimum(columns[inside], n - 1))), (n, n))
+            )
         # Species of one node next to each other, so that the factors stay in the band.
-        linear = sum(sparse.kron(m, sparse.coo_array(([1.0], ([i], [i])), (size, size)), "csr") for i, m in enumerate(matrices))
+        linear = sum(
+            sparse.kron(m, sparse.coo_array(([1.0], ([i], [i])), (size, size)), "csr") for i, m in enumerate(matrices)
+        )
         jump = (wave.behind - wave.ahead)[:, None]
         u = jump / (1 + np.abs(jump / wave.tails[:, None]) * np.exp(-wave.exponents[:, None] * x))
         for _ in range(25):
@@ -170,4 +196,6 @@ def published_job(name: str) -> Job:
         "sparse Newton of order 4": Contender(peer, [[(4, n) for n in counts[7:]]]),
     }
     targets = {"sparse Newton": 10.0, "sparse Newton of order 4": None}
-    return Job(f"{name.capitalize()} profile", 1e-8, lambda wave: float(np.abs(wave(XI) - exact()).max()), contenders, targets)
+    return Job(
+        f"{name.capitalize()} profile", 1e-8, lambda wave: float(np.abs(wave(XI) - exact()).max()), contenders, targets
+    )

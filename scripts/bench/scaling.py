@@ -35,14 +35,16 @@ def _profile(equation: str, speed: float | None, **parameters: float) -> Run:
 
 
 _DELAYED, _KERNEL = "u_t = lap(u) + u*(1 - delay(u, 1.7))", "u_t = lap(u) + conv(u, gaussian(w^2)) - u^2"
+_CROWDED = "u_t = lap(u) + u*(1 - u - 0.5*conv(u, gaussian(w^2)))"
+_ECHOED = "u_t = lap(u) + u*(1 - u - 0.2*delay(u, tau))"
 CASES: dict[str, Callable[[int], Run]] = {
     "Sites: cholera lattice, from 1e5": lambda k: chain.product(100_000 * k, 1e-5),
     "Nodes: eco-epidemic, from 2e4": lambda k: _network(20_000 * k),
     "Simulated time, with a delay, from 50": lambda k: _simulation(_DELAYED, 50 * k, 2000),
     "Sites and kernel width together, from 1e4 and 100": lambda k: _simulation(_KERNEL, 2, 10_000 * k, w=100 * k),
     "Profile: domain, as the speed goes from 4": lambda k: _profile("u_t = lap(u) + u*(1-u)", 4.0 * k),
-    "Profile: kernel width, from 3": lambda k: _profile("u_t = lap(u) + u*(1 - conv(u, gaussian(w^2)))", 30, w=3 * k),
-    "Profile: delay, from 5": lambda k: _profile("u_t = lap(u) - u + 2*delay(u*exp(-u), tau)", 1.0, tau=5 * k),
+    "Profile: kernel width beside a narrow front, from 10": lambda k: _profile(_CROWDED, 2.5, w=10 * k),
+    "Profile: delay beside a narrow front, from 30": lambda k: _profile(_ECHOED, 2.5, tau=30 * k),
 }
 
 

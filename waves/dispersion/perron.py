@@ -1,7 +1,7 @@
 """The rightmost root of a cooperative block, at real exponents.
 
 s lies to the right of it exactly when s I - M(s) is a nonsingular M-matrix, which Gaussian elimination shows by its
-pivots. Bisection on that test needs no eigenvalues, is blind to the units of the species, and treats delays as they are.
+pivots. Bisection on that test needs no eigenvalues, is blind to the species' units, and treats delays as they are.
 """
 
 import numpy as np

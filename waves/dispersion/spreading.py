@@ -6,8 +6,8 @@ where the characteristic function and its derivative in z both vanish.
 
 from dataclasses import dataclass
 from functools import cached_property
-
 from typing import NamedTuple
+
 import numpy as np
 
 from waves.arrays import Array

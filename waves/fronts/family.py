@@ -1,10 +1,11 @@
 """The wave at a given speed, for a state ahead that is not stable. Such waves form a family over the speed."""
 
+import contextlib
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
-from waves.errors import NoWaveError
+from waves.errors import NoWaveError, WavesError
 from waves.fronts import domain, guesses
 from waves.fronts.front import Front
 from waves.fronts.newton import StalledError
@@ -17,7 +18,34 @@ Amplitudes = Mapping[int, float]
 
 
 def from_guess(problem: Problem, speed: float, amplitudes: Amplitudes) -> Front:
-    """A rough wave with the slow tail, from the guess that suits the problem."""
+    """A rough wave with the slow tail, from a neighbor's or else from the guess that suits the problem."""
+
+    def carried_over(front: Front) -> Front:
+        return _accepted(resolved(with_slow_tail(front, speed, amplitudes), domain.ROUGH))
+
+    return warm_started(problem, carried_over, lambda: _from_scratch(problem, speed, amplitudes))
+
+
+def warm_started(problem: Problem, warm: Callable[[Front], Front], cold: Callable[[], Front]) -> Front:
+    """Try ``warm`` on the neighbor's wave, stretched to this problem's ends; fall back on ``cold``."""
+    front = None
+    if problem.neighbor:
+        other: Front = problem.neighbor[0]
+        kinds = [(p.members, p.invaders.tolist(), np.sign(p.jump).tolist()) for p in (problem, other.problem)]
+        if kinds[0] == kinds[1] and len(problem.edge.growing) <= 1 and not problem.ends.open_ended:
+            factors = np.divide(
+                problem.jump, other.problem.jump, out=np.ones(len(problem.jump)), where=problem.jump != 0
+            )
+            values = factors[:, None] * other.values[:, other.first :]
+            with contextlib.suppress(WavesError):
+                front = warm(Front.on(problem, other.grid, values, other.tail, other.unknowns, other.frame.order))
+    front = front or cold()
+    if problem.neighbor is not None:
+        problem.neighbor[:] = [front]
+    return front
+
+
+def _from_scratch(problem: Problem, speed: float, amplitudes: Amplitudes) -> Front:
     passing = (problem.jump[problem.invaders] == 0).any()
     guess = (guesses.kinetic if passing or problem.creeping else guesses.logistic)(problem, speed, amplitudes)
     _require_positive_tail(guess)

@@ -1,7 +1,8 @@
 """What is known about a wave before any grid: its ends, its leading edge, and the scales that replace units."""
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
+from typing import Any
 
 import numpy as np
 
@@ -10,10 +11,20 @@ from waves.dispersion import wake
 from waves.dispersion.edge import LeadingEdge
 from waves.dispersion.growth import Peak
 from waves.dispersion.linearization import Linearization
-from waves.model import Model
+from waves.model import Model, Values
 from waves.states import kinetics
-from waves.states.ends import Ends
+from waves.states.ends import Ends, find_ends
 from waves.system import System
+
+
+def problem_of(model: Model, ahead: Values | None, behind: Values | None) -> "Problem":
+    """The problem of a model. Questions about one model share what is known of its own ends and leading edge."""
+    return _natural(model) if ahead is None and behind is None else Problem(find_ends(model, ahead, behind))
+
+
+@lru_cache(maxsize=8)
+def _natural(model: Model) -> "Problem":
+    return Problem(find_ends(model))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +32,8 @@ class Problem:
     """The wave between two ends. Profiles are deviations from ``ahead``."""
 
     ends: Ends
+    #: In a sweep, where the last rough wave is kept as the guess for the next.
+    neighbor: list[Any] | None = None
 
     @property
     def model(self) -> Model:

@@ -13,14 +13,13 @@ from waves.arrays import Array
 from waves.errors import InputError, require_choice
 from waves.fronts.curve import Curve
 from waves.fronts.existence import wave_at
-from waves.fronts.problem import Problem
+from waves.fronts.problem import Problem, problem_of
 from waves.fronts.refinement import Wave
 from waves.fronts.speed import settled_state, wake_notes
 from waves.fronts.tails import FastTail, FlatTail
 from waves.language.source import Text
 from waves.model import Model, Values, as_model
 from waves.results import Result, bulk
-from waves.states.ends import find_ends
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -98,7 +97,7 @@ def profile(
     require_choice("method", method, ("newton", "schauder"))
     speed = None if speed is None else limits.require_finite("speed", speed)
     points = [limits.require_finite("position in --at", x) for x in at]
-    problem = Problem(find_ends(as_model(model), ahead, behind))
+    problem = problem_of(as_model(model), ahead, behind)
     amplitudes = _amplitudes(problem, tail or {})
     settings = {"tol": tol, "tail": tail, "ahead": ahead, "behind": behind, "minimal": speed is None}
     if method == "schauder":

@@ -16,7 +16,7 @@ from waves.fronts.pinning import pinned_wave
 from waves.fronts.problem import Problem
 from waves.fronts.refinement import Wave, converged, require_ends, resolved
 from waves.fronts.relaxation import relax
-from waves.fronts.tails import FastTail
+from waves.fronts.tails import FastTail, FlatTail
 from waves.states import kinetics
 
 # Enough to read the sign of the slow tail wherever the pushed speed would differ from the linear one by 1e-10.
@@ -151,7 +151,7 @@ def _steepest(problem: Problem, tol: float) -> Selection:
     if not problem.invaders.any() and (wave := pinned_wave(problem, tol)):
         return Selection("pinned", 0.0, 0.0, wave)
     try:
-        wave = converged(relax(guesses.steep(problem, 0.0), pinned=True), tol)
+        wave = converged(_steep_front(problem), tol)
     except StalledError as failure:
         if problem.ends.pulse:
             raise NoWaveError(
@@ -161,6 +161,18 @@ def _steepest(problem: Problem, tol: float) -> Selection:
         raise ConvergenceError(f"No front was found between the two states: {failure}. See waves simulate.") from None
     pushed = problem.invaders.any()
     return Selection("pushed" if pushed else "bistable", wave.speed, wave.speed_error, wave)
+
+
+def _steep_front(problem: Problem) -> Front:
+    def carried_over(front: Front) -> Front:
+        # Newton's method alone could follow a pulse onto its slow, unstable branch.
+        if not isinstance(front.tail, FlatTail) or problem.ends.pulse:
+            raise StalledError("the neighbor is another kind of wave")
+        front = relax(front, pinned=True)
+        require_ends(front)
+        return front
+
+    return family.warm_started(problem, carried_over, lambda: relax(guesses.steep(problem, 0.0), pinned=True))
 
 
 def _pushed_or_linear(problem: Problem, tol: float, reason: str) -> Selection:

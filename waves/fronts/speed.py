@@ -1,7 +1,7 @@
 """The minimal speed of a model's waves."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -10,10 +10,12 @@ import numpy as np
 from waves import limits
 from waves.arrays import Array
 from waves.errors import NoWaveError
-from waves.fronts.problem import Problem
+from waves.fronts.problem import Problem, problem_of
 from waves.fronts.refinement import converged
 from waves.fronts.selection import Selection, obstacle, select
+from waves.fronts.sensitivity import Sensitivity, sensitivities
 from waves.model import Model, Values, as_model
+from waves.output import summary
 from waves.results import Record, Result
 from waves.states import kinetics
 from waves.states.ends import find_ends
@@ -46,9 +48,18 @@ class Speed(Result):
     behind: Mapping[str, float] | None
     blocks: tuple[Block, ...]
     pulse: bool = False
+    sensitivity: Mapping[str, Sensitivity] | None = None
 
     def table(self) -> dict[str, Any]:
+        if self.sensitivity:
+            rows = self.sensitivity.values()
+            columns = {key: [getattr(row, key) for row in rows] for key in ("derivative", "elasticity", "error")}
+            return {"parameter": list(self.sensitivity), **columns}
         return {key: [getattr(self, key)] for key in ("c_star", "error", "kind", "linear_speed", "tail_exponent")}
+
+    def _sections(self) -> list[summary.Section]:
+        parts = summary.sections(self.to_dict() | {"sensitivity": None})
+        return [*parts, summary.listing("sensitivity of c*", self.table())] if self.sensitivity else parts
 
     def _draw(self, axes: list[Any]) -> None:
         from waves.output.dispersion_figures import draw_speeds
@@ -63,13 +74,29 @@ def speed(
     behind: Values | None = None,
     tol: float = limits.DEFAULT_TOLERANCE,
     linear: bool = False,
+    sensitivity: bool = False,
 ) -> Speed:
     """The minimal speed c*, or the only speed of a bistable front or a pulse.
 
-    With ``linear``, stop at the linear speed without testing whether the front is pulled.
+    With ``linear``, stop at the linear speed without testing whether the front is pulled. With ``sensitivity``, also
+    find the derivative and the elasticity of c* for every parameter.
     """
     limits.require_tolerance(tol)
-    problem = Problem(find_ends(as_model(model), ahead, behind))
+    result = speed_of(problem_of(as_model(model), ahead, behind), min(tol, 1e-10) if sensitivity else tol, linear)
+    result = replace(result, settings={"tol": tol, "linear": linear, "ahead": ahead, "behind": behind})
+    if not sensitivity:
+        return result
+    exact = result.kind in ("pulled", "linear")
+
+    def nearby(other: Model) -> tuple[float, float]:
+        problem = Problem(find_ends(other, ahead, behind))
+        chosen = linear_only(problem) if exact else select(problem, min(tol, 1e-10), {})
+        return chosen.speed, chosen.error
+
+    return replace(result, sensitivity=sensitivities(result.model, result.c_star, exact, nearby))
+
+
+def speed_of(problem: Problem, tol: float, linear: bool) -> Speed:
     selection = linear_only(problem) if linear else select(problem, tol, {})
     notes = [] if linear else wake_notes(problem)
     edge, kind = problem.edge, selection.kind
@@ -82,7 +109,6 @@ def speed(
         exponent = edge.steep_exponent(selection.speed)
     return Speed(
         model=problem.model,
-        settings={"tol": tol, "linear": linear, "ahead": ahead, "behind": behind},
         c_star=selection.speed,
         error=selection.error,
         kind=kind,

@@ -2,11 +2,13 @@
 
 import contextlib
 import hashlib
+import pickle
 from pathlib import Path
 from typing import Any
 
 import numba
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 
 class _CheckedFile(IndexDataCacheFile):
@@ -18,8 +20,6 @@ class _CheckedFile(IndexDataCacheFile):
             stream.write(hashlib.sha256(payload).digest() + payload)
 
     def _load_data(self, name: str) -> Any:
-        import pickle
-
         content = Path(self._data_path(name)).read_bytes()
         if hashlib.sha256(content[32:]).digest() != content[:32]:
             raise OSError("damaged cache entry")
@@ -33,7 +33,9 @@ class _Store(FunctionCache):
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
-            result = super().load_overload(sig, target_context)
+            # Numba would first import all it needs for compiling, which takes longer than a whole computation.
+            rtsys.initialize(target_context)
+            result = self._load_overload(sig, target_context)
         except Exception:  # Unpickling a damaged index can raise anything.
             with contextlib.suppress(OSError):
                 self.flush()

@@ -3,6 +3,7 @@
 On a lattice the kernel is sampled at the sites and scaled to sum to one.
 """
 
+import math
 from abc import abstractmethod
 from dataclasses import dataclass, replace
 
@@ -14,7 +15,7 @@ from waves.operators.base import Operator
 from waves.operators.stencil import Stencil, average, point_sum
 
 # A kernel is cut where its product with the tail of the wave has fallen by exp(-_CUT), which is round-off.
-_CUT = 34.0
+_CUT = 31.0
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Gaussian(Convolution):
         return Convolution.lattice_symbol(replace(self, exponent=(2 * _CUT + 1) / np.sqrt(self.value) / 8), z)
 
     def reach(self) -> float:
-        return self.value * self.exponent + float(np.sqrt(2 * _CUT * self.value)) + (self.space == "lattice")
+        return self.value * self.exponent + math.sqrt(2 * _CUT * self.value) + (self.space == "lattice")
 
 
 class Exponential(Convolution):

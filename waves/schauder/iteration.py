@@ -28,8 +28,6 @@ class Enclosure(NamedTuple):
     bounds: Array
     counts: list[int]
     gaps: Array
-    q: Array
-    origins: list[float]
 
 
 class Iteration:
@@ -40,7 +38,7 @@ class Iteration:
 
     def __init__(self, scheme: Scheme, origins: list[float], q: Array) -> None:
         problem, h, modes = scheme.problem, scheme.spacing, scheme.modes
-        self.scheme, self.size = scheme, problem.system.size
+        self.scheme, self.q, self.size = scheme, q, problem.system.size
         left = min(
             o - max(_DEPTH / m.exponent, np.log(20 * q.max() + 1) / m.margin)
             for m, o in zip(modes, origins, strict=True)
@@ -126,7 +124,7 @@ def _accept(image: Array, first: int, fields: Array, gaps: Array, broken: Array)
     return total
 
 
-def ordered_pair(scheme: Scheme, amplitudes: Mapping[int, float]) -> tuple[Iteration, list[float], Array]:
+def ordered_pair(scheme: Scheme, amplitudes: Mapping[int, float]) -> Iteration:
     """A pair whose inequalities hold at every node.
 
     Each constant is raised only while its own bound fails: a needlessly large one would make the others' work harder.
@@ -141,14 +139,14 @@ def ordered_pair(scheme: Scheme, amplitudes: Mapping[int, float]) -> tuple[Itera
     for _ in range(24):
         trial = Iteration(scheme, origins, q)
         if trial.advance():
-            return Iteration(scheme, origins, q), origins, q
+            return Iteration(scheme, origins, q)
         q = np.where((trial.broken > 0) @ involved, np.maximum(4 * q, 1), q)
     raise no_pair("the exponential bounds break their inequalities for every constant tried")
 
 
-def enclose(scheme: Scheme, amplitudes: Mapping[int, float], gap: float) -> Enclosure:
+def enclose(iteration: Iteration, gap: float) -> Enclosure:
     """Iterate until the bounds are within ``gap``: relatively for small species, and otherwise absolutely."""
-    iteration, origins, q = ordered_pair(scheme, amplitudes)
+    scheme = iteration.scheme
     sizes = np.abs(scheme.box)
     allowed = gap * sizes / np.clip(sizes, 1, 100)
     # A change travels about speed / beta a step, so within this many steps it has crossed the grid several times.
@@ -163,7 +161,7 @@ def enclose(scheme: Scheme, amplitudes: Mapping[int, float], gap: float) -> Encl
             kept.append(iteration.bounds.copy())
             counts.append(steps)
         if closed:
-            return Enclosure(iteration.nodes, np.array(kept), counts, np.array(gaps), q, origins)
+            return Enclosure(iteration.nodes, np.array(kept), counts, np.array(gaps))
         if (steps > patience and gaps[-1] > 0.9 * gaps[-patience]) or steps * len(iteration.nodes) > _MOST_WORK:
             raise ConvergenceError(
                 f"The gap between the upper and the lower solution stays open at {gaps[-1]:.3g} after {steps} "

@@ -17,7 +17,7 @@ from waves.fronts.refinement import converged
 from waves.fronts.tails import SlowTail
 from waves.operators.stencil import interpolation
 from waves.results import bulk
-from waves.schauder.iteration import Enclosure, enclose
+from waves.schauder.iteration import Enclosure, enclose, ordered_pair
 from waves.schauder.scheme import Scheme, no_pair
 
 
@@ -66,7 +66,8 @@ def schauder_profile(
     if (problem.jump[problem.ends.present] == 0).any():
         raise no_pair("a species has the same value at both ends, so the states are not ordered")
     scheme = Scheme.build(problem, speed)
-    enclosure = enclose(scheme, amplitudes, 0.1 * min(tol, 1e-8))
+    pair = ordered_pair(scheme, amplitudes)
+    enclosure = enclose(pair, 0.1 * min(tol, 1e-8))
     middle = enclosure.bounds[-1].mean(axis=0)
     try:
         wave = converged(_as_front(scheme, enclosure, amplitudes), tol)
@@ -87,8 +88,8 @@ def schauder_profile(
         iterations=enclosure.counts[-1],
         grid_error=np.abs(wave.curve(xi) - middle).max(),
         constants={
-            "q_upper": dict(zip(leads, enclosure.q[0], strict=True)),
-            "q_lower": dict(zip(leads, enclosure.q[1], strict=True)),
+            "q_upper": dict(zip(leads, pair.q[0], strict=True)),
+            "q_lower": dict(zip(leads, pair.q[1], strict=True)),
             "spacing": scheme.spacing,
             "beta": model._state(scheme.damping),
             "bound": model._state(problem.ahead + scheme.box),

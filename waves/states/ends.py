@@ -74,6 +74,27 @@ def find_states(model: Model, ahead: Values | None = None, behind: Values | None
     return _Search(model).ends(_given(model, "ahead", ahead), _given(model, "behind", behind), ahead, behind)
 
 
+def invasion_near(model: Model, ahead: Values | None, last_behind: Array | None) -> Ends | None:
+    """A shortcut for the linear speed at many neighboring parameters, which spares the search for all equilibria.
+
+    None if it does not apply: the state ahead is not given, or Newton's method from the last state behind fails.
+    """
+    search, given = _Search(model), _given(model, "ahead", ahead)
+    start = None if given is None or model.space == "graph" else search.refine(given)
+    if start is None or not start.linear.finite or start.neutral:
+        return None
+    if (rate := growth.peak(start.linear).rate) < 0:
+        raise NoWaveError(
+            f"There is no linear speed, because nothing invades {model._describe(start.values)}: "
+            f"its growth rate is {rate:.6g}."
+        )
+    if last_behind is None:
+        return None
+    end = State(model._system, polished(model._system, last_behind)[0])
+    same = (np.sign(end.values) == np.sign(last_behind)).all() and _distance(start.values, end.values) > 1e-6
+    return Ends(model, start, end) if same and balanced(model._system, end.values[:, None])[0] and end.final else None
+
+
 def _given(model: Model, end: str, values: Values | None) -> Array | None:
     """The state that the caller or the file gives, with NaN for species that are left open."""
     declaration = model._declaration

@@ -1,0 +1,225 @@
+"""A model's formulas as MathML, which browsers draw without a network, and as LaTeX. Terms keep the user's order."""
+
+import html
+import re
+import unicodedata
+from abc import ABC, abstractmethod
+from typing import NamedTuple
+
+import lark
+
+from waves.language import grammar
+from waves.language.source import Text
+from waves.model import Model
+from waves.output.figures import greek
+
+_SUM, _SIGNED, _PRODUCT, _POWER, _ATOM = range(5)
+_LATEX_TEXT = {
+    **{character: "\\" + character for character in "&%$#_{}"},
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    **{character: f"${character}$" for character in "<>|"},
+    **{character: f"{{{character}}}" for character in "[*"},
+    "±": r"$\pm$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "\n": " ",
+}
+_LATIN_LOOKALIKES = dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True))
+
+
+def _latex_letter(character: str) -> str | None:
+    name = unicodedata.name(character, "").split()
+    if character in _LATIN_LOOKALIKES:
+        return _LATIN_LOOKALIKES[character]
+    if name[:1] != ["GREEK"] or len(name) != 4 or not "Α" <= character <= "ω":
+        return None
+    word = name[-1].lower().replace("lamda", "lambda")
+    return f"\\{word.capitalize() if name[1] == 'CAPITAL' else word} "
+
+
+def latex_text(text: str) -> str:
+    """Text that LaTeX prints as it is. A character that plain LaTeX lacks is given by its code."""
+
+    def one(character: str) -> str:
+        if letter := _latex_letter(character):
+            return f"${letter}$"
+        known = (
+            character.isascii()
+            and character.isprintable()
+            or "À" <= character <= "ÿ"
+            and character.isalpha()
+            and character not in "ÐðÞþ"
+        )
+        return _LATEX_TEXT.get(character, character if known else f"U+{ord(character):04X}")
+
+    return "".join(map(one, unicodedata.normalize("NFKC", text)))
+
+
+class Notation(ABC):
+    """The few constructions that formulas are built from. Arguments are typeset already, except for ``token``."""
+
+    @abstractmethod
+    def token(self, text: str, kind: str) -> str:
+        """A ``name``, a ``number``, an ``operator`` or a ``function``."""
+
+    @abstractmethod
+    def row(self, *items: str) -> str: ...
+
+    @abstractmethod
+    def pair(self, kind: str, first: str, second: str) -> str:
+        """A ``frac``, ``sup``, ``sub`` or ``hat``."""
+
+    @abstractmethod
+    def root(self, item: str) -> str: ...
+
+    @abstractmethod
+    def fenced(self, item: str, left: str = "(", right: str = ")") -> str: ...
+
+    def name(self, text: str) -> str:
+        """beta_w gets a Greek letter and a subscript; a_hat gets a hat."""
+        match = re.fullmatch(r"([^\W\d_]+)(?:_?(\d+)|_(\w+))?", unicodedata.normalize("NFKC", text))
+        if not match:
+            return self.token(text, "name")
+        base, index = self.token(greek(match[1]), "name"), match[2] or match[3]
+        if index == "hat":
+            return self.pair("hat", base, "")
+        return (
+            self.pair("sub", base, self.token(greek(index), "number" if index.isdigit() else "name")) if index else base
+        )
+
+
+class MathML(Notation):
+    def token(self, text: str, kind: str) -> str:
+        tag = {"number": "mn", "operator": "mo"}.get(kind, "mi")
+        if text == " ":
+            return '<mspace width="0.17em"/>'
+        upright = ' mathvariant="normal"' if kind == "function" else ""
+        return f"<{tag}{upright}>{html.escape(text)}</{tag}>"
+
+    def row(self, *items: str) -> str:
+        return f"<mrow>{''.join(items)}</mrow>"
+
+    def pair(self, kind: str, first: str, second: str) -> str:
+        return (
+            f'<mover accent="true">{first}<mo>^</mo></mover>'
+            if kind == "hat"
+            else f"<m{kind}>{first}{second}</m{kind}>"
+        )
+
+    def root(self, item: str) -> str:
+        return f"<msqrt>{item}</msqrt>"
+
+    def fenced(self, item: str, left: str = "(", right: str = ")") -> str:
+        return self.row(f"<mo>{left}</mo>", item, f"<mo>{right}</mo>")
+
+
+class LaTeX(Notation):
+    _SYMBOLS = {"−": "-", " ": r"\,", "·": r"\cdot ", "∗": r"\ast ", "∂": r"\partial "}
+
+    def token(self, text: str, kind: str) -> str:
+        if known := self._SYMBOLS.get(text) or (len(text) == 1 and _latex_letter(text)):
+            return known
+        if text.isascii() and (kind in ("number", "operator") or len(text) == 1 and text != "_"):
+            return text.replace("_", "")
+        return f"\\textrm{{{latex_text(text)}}}"
+
+    def row(self, *items: str) -> str:
+        return "".join(items)
+
+    def pair(self, kind: str, first: str, second: str) -> str:
+        forms = {"frac": r"\frac{{{}}}{{{}}}", "sup": "{{{}}}^{{{}}}", "sub": "{{{}}}_{{{}}}", "hat": r"\hat{{{}}}{}"}
+        return forms[kind].format(first, second)
+
+    def root(self, item: str) -> str:
+        return f"\\sqrt{{{item}}}"
+
+    def fenced(self, item: str, left: str = "(", right: str = ")") -> str:
+        return f"\\left{left}{item}\\right{right}"
+
+
+class _Piece(NamedTuple):
+    """Typeset text, how tightly it binds, and whether it starts with a digit."""
+
+    text: str
+    binding: int
+    numeric: bool = False
+
+
+def _call(out: Notation, name: str, args: list[_Piece]) -> _Piece:
+    def tight(piece: _Piece) -> str:
+        return piece.text if piece.binding == _ATOM else out.fenced(piece.text)
+
+    first, delta = args[0], out.token("Δ", "function")
+    if name in ("lap", "plap", "dx"):
+        sign = {"lap": delta, "plap": out.pair("sub", delta, args[-1].text)}.get(name)
+        return _Piece(out.row(sign or out.pair("sub", out.token("∂", "function"), out.name("x")), tight(first)), _POWER)
+    if name in ("delay", "shift"):
+        variable, sign = ("t", "−") if name == "delay" else ("x", "+")
+        offset = args[1].text if args[1].binding > _SIGNED else out.fenced(args[1].text)
+        return _Piece(
+            out.row(tight(first), out.fenced(out.row(out.name(variable), out.token(sign, "operator"), offset))), _POWER
+        )
+    if name == "conv":
+        return _Piece(
+            out.fenced(
+                out.row(
+                    args[1].text, out.token("∗", "operator"), first.text if first.binding > _PRODUCT else tight(first)
+                )
+            ),
+            _ATOM,
+        )
+    if name in ("sqrt", "abs"):
+        return _Piece(out.root(first.text) if name == "sqrt" else out.fenced(first.text, "|", "|"), _ATOM)
+    listed = [item for arg in args for item in (out.token(",", "operator"), arg.text)][1:]
+    return _Piece(out.row(out.token(name, "function"), out.fenced(out.row(*listed))), _POWER)
+
+
+def formula(out: Notation, text: Text) -> str:
+    def at_least(binding: int, piece: _Piece) -> str:
+        return piece.text if piece.binding >= binding else out.fenced(piece.text)
+
+    def piece(rule: str, token: str, args: list[_Piece]) -> _Piece:
+        if rule in ("number", "name"):
+            return _Piece(out.name(token) if rule == "name" else out.token(token, "number"), _ATOM, rule == "number")
+        if rule == "call":
+            return _call(out, token, args)
+        first, last = args[0], args[-1]
+        if rule in ("add", "sub", "neg", "plus"):
+            sign = out.token("+" if rule in ("add", "plus") else "−", "operator")
+            return _Piece(
+                out.row(*[first.text][: len(args) - 1], sign, at_least(_PRODUCT, last)),
+                _SUM if len(args) > 1 else _SIGNED,
+            )
+        if rule == "mul":
+            gap = out.token("·" if last.numeric else " ", "operator")
+            product = out.row(at_least(_SIGNED, first), gap, at_least(_PRODUCT, last))
+            return _Piece(product, _SIGNED if first.binding == _SIGNED else _PRODUCT, first.numeric)
+        if rule == "div":
+            return _Piece(out.pair("frac", first.text, last.text), _POWER, True)
+        exponent = (
+            last.text if rule == "pow" else out.token(unicodedata.normalize("NFKC", token).replace("−", "-"), "number")
+        )
+        return _Piece(out.pair("sup", at_least(_ATOM, first), exponent), _POWER, first.numeric)
+
+    tree = grammar.parse(text)
+    done: dict[int, _Piece] = {}
+    for item in tree.iter_subtrees():
+        token = next(child for child in item.children if isinstance(child, lark.Token))
+        done[id(item)] = piece(
+            str(item.data), str(token), [done[id(c)] for c in item.children if isinstance(c, lark.Tree)]
+        )
+    return done[id(tree)].text
+
+
+def equations(out: Notation, model: Model) -> list[tuple[str, str]]:
+    """The left and right side of each equation, and then of each definition."""
+    sections, partial = model._declaration.sections, out.token("∂", "function")
+    sides = [
+        (out.pair("frac", out.row(partial, out.name(name)), out.row(partial, out.name("t"))), formula(out, text))
+        for name, text in sections.table("equations").texts().items()
+    ]
+    return sides + [
+        (out.name(name), formula(out, text)) for name, text in sections.table("definitions").texts().items()
+    ]
