@@ -148,3 +148,10 @@ def test_profile_can_be_called_anywhere():
     assert wave([[0.0, 1.0]] * 3).shape == (4, 3, 2)
     np.testing.assert_allclose(wave([-np.inf, -1e9]).T, [[2, 3, 0, 0]] * 2, atol=1e-14)
     np.testing.assert_allclose(wave(1e9), list(wave.behind.values()), atol=1e-10)
+
+
+def test_a_species_that_spreads_far_ahead_of_the_invaders():
+    wave = waves.profile(waves.load_model("cholera-continuous", {"d2": 300}), 1.5)
+    exponent = (1.5 + np.sqrt(1.5**2 + 4 * 300 * 0.2)) / 600
+    deficit = 3 - wave([-200.0, -100.0])[1]
+    assert np.log(deficit[1] / deficit[0]) / 100 == pytest.approx(exponent, rel=1e-5) and wave.error <= 1e-8

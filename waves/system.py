@@ -1,5 +1,6 @@
 """A model's structure bound to numbers: what the solvers work on."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
@@ -23,10 +24,6 @@ class Link:
     source: int | None
     #: For the advection of a species that does not diffuse, the sign of its coefficient.
     upwind: float = 0.0
-
-    def symbol(self, z: Array) -> Array:
-        """The factor for exp(z x), without that of the lag."""
-        return self.sign * self.operator.symbol(z)
 
     def stencil(self, nodes: Array, speed: float, order: int, exponent: float = 0.0) -> Stencil:
         """The matrix in the frame xi = x + speed t, where the lag is a shift by -speed * lag."""
@@ -103,10 +100,10 @@ class System:
         """The Jacobian of the rates with respect to a constant state, of shape (points, species, species)."""
         slopes = self.slopes(fields)
         result = np.zeros((fields.shape[1], self.size, self.size))
-        for path in self.structure.paths:
-            if all(self.links[k].operator.mass for k in path.links):
-                with np.errstate(all="ignore"):
-                    result[:, path.row, path.column] += slopes[list(path.slopes)].prod(axis=0)
+        with np.errstate(all="ignore"):
+            for path in self.structure.paths:
+                if all(self.links[k].operator.mass for k in path.links):
+                    result[:, path.row, path.column] += math.prod(slopes[k] for k in path.slopes)
         return result
 
     def reach(self, speed: float, exponent: float = 0.0) -> float:

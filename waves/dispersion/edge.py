@@ -60,6 +60,15 @@ class LeadingEdge:
         found = [z for block in self.linear.blocks if (z := upper_root(block, speed)) is not None]
         return min(found, default=None)
 
+    def lingering(self, speed: float, exponent: float) -> float:
+        """The flattest tail ahead: ``exponent``, unless a block that does not grow spreads farther than that."""
+        growing = [item.block for item in self.growing]
+        for block in self.linear.blocks:
+            stable = all(block is not other for other in growing)
+            if stable and growth.roots(block, np.array([exponent]))[0, 0].real > speed * exponent:
+                exponent = min(upper_root(block, speed) or exponent, exponent)
+        return exponent
+
     @cached_property
     def anomaly(self) -> tuple[Linearization, Linearization, float] | None:
         """A block, a growing block that it feeds, and the speed above c* at which their exponents meet.

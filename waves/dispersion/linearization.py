@@ -4,6 +4,8 @@ A perturbation v exp(z x + s t) solves them when M(z, s) v = s v, where M(z, s) 
 A_tau(z) exp(-s tau). In the frame of a wave of speed c, a stationary exp(z xi) has s = c z.
 """
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -11,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from waves.arrays import Array
+from waves.operators import Operator
 from waves.system import Link, System
 
 # A sum that is this small beside its terms is a zero that round-off has disturbed.
@@ -59,19 +62,27 @@ class Linearization:
         """The distinct delays in ascending order, starting with 0."""
         return np.array(sorted({0.0, *(term.lag for term in self.terms)}))
 
-    def parts(self, z: Array) -> Array:
-        """A_tau(z) for a vector z, of shape (len(z), lags, size, size)."""
-        result = np.zeros((len(z), len(self.lags), self.size, self.size), dtype=np.result_type(z, float))
+    @cached_property
+    def _coefficients(self) -> dict[tuple[tuple[Operator, float], ...], Array]:
+        """For each product of operators, its coefficients by lag, row and column."""
         slots = {lag: slot for slot, lag in enumerate(self.lags.tolist())}
-        symbols: dict[int, Array] = {}
+        shape = len(self.lags), self.size, self.size
+        tensors: dict[tuple[tuple[Operator, float], ...], Array] = defaultdict(
+            lambda: np.zeros(shape), {(): np.zeros(shape)}
+        )
+        for term in self.terms:
+            key = tuple((link.operator, link.sign) for link in term.links)
+            tensors[key][slots[term.lag], term.row, term.column] += term.coefficient
+        return dict(tensors)
+
+    def parts(self, z: Array) -> Array:
+        """A_tau(z) for a vector z, of shape (len(z), lags, size, size). Not finite where a symbol is not."""
+        result = np.empty((len(z), len(self.lags), self.size, self.size), dtype=np.result_type(z, float))
+        result[:] = self._coefficients[()]
         with np.errstate(all="ignore"):
-            for term in self.terms:
-                value: Array | float = term.coefficient
-                for link in term.links:
-                    if id(link) not in symbols:
-                        symbols[id(link)] = link.symbol(z)
-                    value = value * symbols[id(link)]
-                result[:, slots[term.lag], term.row, term.column] += value
+            for operators, tensor in self._coefficients.items():
+                if operators:
+                    result += np.multiply.outer(math.prod(sign * op.symbol(z) for op, sign in operators), tensor)
         return result
 
     def characteristic(self, z: Array, s: Array) -> Array:
@@ -137,12 +148,13 @@ class Linearization:
         for term in self.terms:
             if all(link.operator.mass for link in term.links):
                 magnitudes[term.row, term.column] += abs(term.coefficient)
-        return float(np.abs(np.linalg.eigvals(magnitudes)).max())
+        return float(np.abs(np.linalg.eigvals(magnitudes) if self.size > 1 else magnitudes).max())
 
     @cached_property
     def lengths(self) -> Array:
         """The lengths at which the spatial terms begin to matter beside the reaction, in ascending order."""
-        lengths = []
+        lengths, reaches = [], []
+        smoothed = dict.fromkeys(range(self.size), 0.0)
         for term in self.terms:
             degree = sum(2 if link.operator.diffusive else 1 for link in term.links if not link.operator.mass)
             if degree:
@@ -151,5 +163,11 @@ class Linearization:
                 rate = self.rate or 1.0
                 factor = 1.0 if term.row == term.column else max(back, default=0.0) / rate
                 lengths.append((abs(term.coefficient) * factor / rate) ** (1 / degree))
-            lengths += [link.operator.reach() / 8 for link in term.links if link.operator.mass]
+                if degree == 1:
+                    reaches.append((term.row, lengths.pop()))
+                elif term.row == term.column:
+                    smoothed[term.row] = lengths[-1]
+            reaches += [(term.row, link.operator.reach() / 8) for link in term.links if link.operator.mass]
+        # A drift, a kernel or a shift sets no length where diffusion smooths over a longer one.
+        lengths += [reach for row, reach in reaches if reach > smoothed[row]]
         return np.array(sorted(length for length in lengths if length > 0))

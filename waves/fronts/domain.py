@@ -14,6 +14,8 @@ from waves.fronts.tails import FlatTail, PowerTail
 _SLACK = 5.0
 # Grids of more nodes than this are worth coarsening, and wakes of more nodes are taken to oscillate.
 _LARGE_GRID, _LONG_WAKE = 300, 240
+# Below this, roughness is round-off, which no finer grid removes.
+_SMOOTHEST = 1e-11
 # The smallest deviation whose relative accuracy survives the arithmetic.
 _UNDERFLOW = 1e-290
 
@@ -32,7 +34,7 @@ class Accuracy:
         return cls(10, min(250 * tol, 3e-3), min(5e-3 * tol, 1e-7))
 
     def tightened(self, factor: float) -> "Accuracy":
-        return replace(self, roughness=self.roughness * factor, cutoff=self.cutoff * max(factor, 0.1))
+        return replace(self, roughness=max(self.roughness * factor, _SMOOTHEST), cutoff=self.cutoff * max(factor, 0.1))
 
 
 #: Enough to find the wave: low order is cheap, and forgiving of a poor guess.
@@ -72,7 +74,11 @@ def left_end(front: Front, cutoff: float) -> float:
         return position - (1.6 if short else 1.0) * (position - grid[0])
     level = deviation[: front.frame.order].max() * np.exp(-front.tail.flattest * (grid[front.frame.order] - grid[0]))
     left = grid[0] - (max(np.log(level / cutoff), 1.0) / front.tail.flattest if level > 3 * cutoff else 0.0)
-    if len(front.problem.edge.growing) > 1 and not _representable(front, left):
+    if front.tail.lingering < front.tail.flattest:
+        # The closure forces that species to zero at the end, so its need is not seen there.
+        needed = -np.log(cutoff) / front.tail.lingering
+        left = min(left, position - 1.05 * needed) if position - grid[0] < needed else left
+    if (len(front.problem.edge.growing) > 1 or front.tail.lifts) and not _representable(front, left):
         raise ConvergenceError(
             "The invaders' tails decay at rates too far apart: where the flatter one is negligible, the steeper one "
             "is below the range of floating point. Try a larger --tol, or one species at a time with --behind."

@@ -1,5 +1,7 @@
 """The wave at the speed that was asked for, or the reason why there is none."""
 
+import numpy as np
+
 from waves.dispersion.spreading import SAME_SPEED
 from waves.errors import ConvergenceError, NoWaveError
 from waves.fronts import family, selection
@@ -13,6 +15,7 @@ from waves.fronts.selection import Selection
 _TYPED = 1e-6
 
 
+@np.errstate(all="ignore")  # A failing attempt overflows on its way; every result is checked for that.
 def wave_at(problem: Problem, speed: float | None, tol: float, amplitudes: family.Amplitudes) -> Wave:
     """The converged wave at a speed, or at the minimal speed."""
     try:

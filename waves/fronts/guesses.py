@@ -83,7 +83,7 @@ def steep(problem: Problem, speed: float) -> Front:
     """A step about as wide as the shortest length, with nothing ahead of it."""
     shortest, longest = problem.lengths
     exponents = [item.exponent.real for item in problem.edge.growing if not item.steepest]
-    width = 1 / max(exponents) if exponents else shortest
+    width = 1 / max(exponents) if exponents else max(shortest, longest / 20)
     left = -20 * max(longest, 1 / min(exponents, default=np.inf))
     points = np.array([-25 * width if exponents else -6 * width, 6 * width])
     unit = longest * problem.rate

@@ -68,6 +68,7 @@ def converged(front: Front, tol: float) -> Wave:
     """Refine until two grids agree to the tolerance, in the profile and in the speed."""
     accuracy = Accuracy.aiming_at(tol)
     margin = 1.0 if front.problem.system.structure.smooth else _KINK_MARGIN
+    shortest, longest = front.problem.lengths
     history: list[float] = []
     for _ in range(_MOST_ROUNDS):
         front = resolved(front, accuracy)
@@ -79,7 +80,7 @@ def converged(front: Front, tol: float) -> Wave:
             difference += np.abs(finer.values[:, -1] - finer.problem.jump)
         errors = margin * difference + _ROUNDOFF * (finer.sizes + np.abs(finer.problem.ahead))
         errors *= finer.problem.ends.present
-        unit = abs(finer.speed) + 0.1 * finer.problem.lengths[0] * finer.problem.rate
+        unit = abs(finer.speed) + 0.1 * max(shortest, longest / 20) * finer.problem.rate
         speed_error = margin * abs(finer.speed - front.speed)
         if finer.tail.speed(finer.unknowns * 1.01) != finer.speed or finer.speed == 0:
             # One number can agree between grids by chance; the profile's error cannot.

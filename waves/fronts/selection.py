@@ -100,6 +100,7 @@ def degenerate(problem: Problem) -> bool:
     return problem.system.space == "line" and any(problem.ahead[i] == 0 and problem.jump[i] for i in lost)
 
 
+@np.errstate(all="ignore")  # A failing attempt overflows on its way; every result is checked for that.
 def select(problem: Problem, tol: float, amplitudes: family.Amplitudes) -> Selection:
     """Find the minimal speed, or the only speed."""
     edge = problem.edge

@@ -31,6 +31,8 @@ class Tail(ABC):
     #: Small values count on their own scale down to this share of the species' size.
     floor: float = 0.0
     lifts: tuple[Lift, ...] = ()
+    #: The exponent of a species that the tail leaves out, if that one reaches farther ahead.
+    lingering: float = np.inf
 
     @abstractmethod
     def speed(self, unknowns: Array) -> float: ...
@@ -108,8 +110,8 @@ class SlowTail(Tail):
     that the wave stays the same member of its family. The front is pulled at c* exactly when that unknown is positive.
     """
 
-    def __init__(self, speed: float, modes: list[Mode]) -> None:
-        self._speed, self.modes = speed, modes
+    def __init__(self, speed: float, modes: list[Mode], lingering: float) -> None:
+        self._speed, self.modes, self.lingering = speed, modes, lingering
         self.matched = tuple(mode.lead for mode in modes if np.isfinite(mode.fast))
         self.steepest = max(mode.fast if np.isfinite(mode.fast) else mode.slow for mode in modes)
         self.flattest = min(mode.slow for mode in modes)
@@ -124,6 +126,7 @@ class SlowTail(Tail):
         edge = problem.edge
         exponents = [item.exponents(speed) for item in edge.growing]
         flattest = min(slow for slow, _ in exponents)
+        lingering = edge.lingering(speed, flattest)
         modes: list[Mode] = []
         for item, (slow, fast) in zip(edge.growing, exponents, strict=True):
             lead = next((i for i in item.block.members if i in amplitudes), item.block.members[0])
@@ -139,10 +142,10 @@ class SlowTail(Tail):
             multiple = 1.0 if np.isinf(fast) else slow if critical else 1 + slow / true_gap
             origin = np.log(sizes[lead] * multiple / amplitudes.get(lead, 1.0)) / slow
             lifted: frozenset[int] = frozenset()
-            if slow > _LIFTED * flattest and not problem.ahead[list(item.block.members)].any():
+            if slow > _LIFTED * lingering and not problem.ahead[list(item.block.members)].any():
                 lifted = proportional_fields(problem.system, item.block.members)
             modes.append(Mode(lead, slow, fast, slow_vector, fast_vector, origin, lifted))
-        return cls(speed, [mode._replace(origin=mode.origin - modes[0].origin + center) for mode in modes])
+        return cls(speed, [mode._replace(origin=mode.origin - modes[0].origin + center) for mode in modes], lingering)
 
     def start(self) -> Array:
         return np.ones(len(self.matched) + 1)

@@ -162,6 +162,8 @@ def _declare(text: str, sections: Table, origin: str, space: str | None) -> Decl
     if not equations.values:
         raise InputError(f'{origin} has no equations. Add [equations], with a line such as u = "lap(u) + u*(1-u)".')
     limits.require_within("species", len(equations.values), limits.SPECIES)
+    entries = sum(len(sections.table(name).values) for name in _SECTIONS)
+    limits.require_within("entries in the model file", entries, limits.NAMES)
     _require_distinct_names([equations, definitions, parameters, sections.table("quantities")])
     names = {name: field(index) for index, name in enumerate(equations.values)}
     scope = Scope(space, names | {name: node("name", label=name) for name in parameters.values})

@@ -87,6 +87,7 @@ class Structure:
                     LinkForm(item.label, setting, lag, argument.label if argument.kind == "field" else None)
                 )
                 arguments.append(argument)
+                limits.require_within("operators", len(arguments), limits.OPERATORS)
                 fields[item] = field(self.size + len(self.links) - 1)
             return fields[item]
 
@@ -140,6 +141,7 @@ class Structure:
 
 
 def _delays_on_species(equations: list[Node], space: str) -> list[Node]:
+    limits.require_within("operators", len(labels(equations, "apply")), limits.OPERATORS)
     made = 0
 
     def delayed(root: Node, lag: Node) -> Node:
@@ -163,7 +165,9 @@ def _delays_on_species(equations: list[Node], space: str) -> list[Node]:
         if item.label == "plap" and space == "lattice":
             return plaplacian.on_lattice(*args)
         if item.label == "dx" and "dx" in labels(args, "apply"):
-            return slope_along_x(args[0])
+            slope = slope_along_x(args[0])
+            limits.require_within("terms in a derivative along x", len(walk([slope])), limits.EXPRESSION_NODES // 10)
+            return slope
         return delayed(*args) if item.label == "delay" else rebuilt(item, args)
 
     return fold(equations, rule)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from waves.arrays import Array
+from waves.dispersion.growth import eigenvalues
 from waves.dispersion.linearization import Linearization
 from waves.states.search import balanced, gains_and_losses, polished
 from waves.system import System
@@ -31,13 +32,16 @@ class State:
         """Each block's species, and its eigenvalues in units of its terms."""
         if not self.linear.finite:
             return []
-        # At a double root the slope is only as small as the root is accurate: the square root of round-off.
-        turnover = np.add(*gains_and_losses(self.system, self.values[:, None]))[:, 0]
-        turnover = 30 * turnover / np.where(self.values != 0, np.abs(self.values), np.inf)
         blocks = []
         for block in self.linear.blocks:
-            unit = max(block.rate, turnover[list(block.members)].min()) or 1.0
-            blocks.append((list(block.members), np.linalg.eigvals(block.parts(np.zeros(1))[0].sum(axis=0)) / unit))
+            rates = eigenvalues(block.parts(np.zeros(1))[0].sum(axis=0))
+            unit = block.rate
+            if self.system.size == 1 or np.abs(rates).min() < 1e-4 * self.linear.rate:
+                # At a double root the slope is only as small as the root is accurate: the square root of round-off.
+                turnover = np.add(*gains_and_losses(self.system, self.values[:, None]))[:, 0]
+                turnover /= np.where(self.values != 0, np.abs(self.values), np.inf)
+                unit = max(unit, 30 * turnover[list(block.members)].min())
+            blocks.append((list(block.members), rates / (unit or 1.0)))
         return blocks
 
     @cached_property

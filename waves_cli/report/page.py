@@ -18,7 +18,7 @@ table { border-collapse: collapse; margin: 1rem 0; font-size: 14px; font-variant
 caption { text-align: left; font-weight: 600; white-space: nowrap }
 th, td { text-align: left; vertical-align: top; padding: 2px 16px 2px 0;
          border-bottom: 1px solid #eee; white-space: pre-line }
-section { overflow-x: auto }
+section { overflow: auto hidden; padding-bottom: 0.5rem }
 img { max-width: 100% }
 math { font-size: 18px }
 mtd { text-align: left; padding: 0.35em 0.2em; math-style: normal }
