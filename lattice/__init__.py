@@ -1,7 +1,8 @@
 """Time stepping on sites: chains, gridded lines and graphs."""
 
 from lattice.graphs.loading import load_graph
-from lattice.simulation import Simulation, simulate
+from lattice.result import Simulation
+from lattice.simulation import simulate
 from lattice.spaces.graph import Graph
 
 __all__ = ["Graph", "Simulation", "load_graph", "simulate"]

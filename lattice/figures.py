@@ -12,7 +12,7 @@ from waves.output import files
 from waves.output.figures import axes_for, finish, label, new_figure, style
 
 if TYPE_CHECKING:
-    from lattice.simulation import Simulation
+    from lattice.result import Simulation
 
 # Perceptually uniform, and readable with every kind of color blindness.
 _COLORMAP = "cividis"

@@ -70,6 +70,18 @@ class InitialData:
         return not (self.seeds or self.arrays or self.table or self.wave)
 
     @property
+    def description(self) -> dict[str, str]:
+        """Where the data come from, for the record of a run."""
+        if self.wave is not None:
+            return dict.fromkeys(self.model.species, f"the wave at speed {self.wave.speed!r}")
+        sources = {
+            name: "; ".join(seed.text.value.split(";")[0].strip() for seed in seeds)
+            for name, seeds in self.seeds.items()
+        }
+        sources |= dict.fromkeys(self._columns, str(self.table.path)) if self.table else {}
+        return dict.fromkeys(self.model.species, "default") | sources | dict.fromkeys(self.arrays, "an array")
+
+    @property
     def sites(self) -> int | None:
         """The number of sites that arrays fix."""
         return next((len(values) for values in self.arrays.values()), None)
@@ -148,7 +160,11 @@ class InitialData:
 
 def _number_seed(name: str, value: Any, place: str | None) -> Seed:
     what = f"initial value of {name}"
-    return Seed(number(limits.require_finite(what, value)), place, Text.alone(str(value), what))
+    return Seed(
+        number(limits.require_finite(what, value)),
+        place,
+        Text.alone(f"{value} @ {place}" if place else str(value), what),
+    )
 
 
 def site_of(space: Chain | Graph, place: str) -> int:

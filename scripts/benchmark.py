@@ -28,7 +28,7 @@ JOBS: dict[str, Callable[[], Job]] = {
     "cholera": lambda: profiles.published_job("cholera"),
     "schauder": iteration.job,
 }
-EXTRAS = ("command", "scaling", "million-edges")
+EXTRAS = ("command", "scaling", "million-edges", "vectors")
 
 
 def _child(arguments: list[str], **environment: str) -> tuple[str, float, float]:
@@ -49,6 +49,7 @@ def _measure(name: str, contender: str) -> dict[str, Any]:
     with tempfile.TemporaryDirectory() as cache:
         arguments = [__file__, name, "--worker", contender, "--setting", json.dumps(entry["setting"])]
         _, entry["cold"], entry["memory"] = _child(arguments, WAVES_CACHE_DIR=cache)
+    print(name, contender, entry, file=sys.stderr)
     return entry
 
 
@@ -61,6 +62,12 @@ def _million_edges() -> dict[str, float]:
         ["-m", "waves_cli", "simulate", "eco-epidemic", "--graph", str(path), "--time", "1", "--json"]
     )
     return {"seconds": seconds, "memory": memory}
+
+
+def _vectors() -> dict[str, list[int]]:
+    """Numba shows the machine code only of what it has just compiled, so this takes an empty cache."""
+    with tempfile.TemporaryDirectory() as cache:
+        return json.loads(_child([str(Path(__file__).parent / "bench" / "vectors.py")], WAVES_CACHE_DIR=cache)[0])
 
 
 def _collect(names: list[str]) -> dict[str, Any]:
@@ -79,6 +86,7 @@ def _collect(names: list[str]) -> dict[str, Any]:
         "machine": f"{platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}",
         "rows": rows,
         "million_edges": _million_edges() if "million-edges" in names else None,
+        "vectors": _vectors() if "vectors" in names else {},
         "scaling": scaling.rows() if "scaling" in names else [],
     }
 
@@ -105,6 +113,10 @@ def _print(results: dict[str, Any]) -> None:
         print("\n| Ten times the size | Time | Memory |\n|---|---|---|")
         for row in results["scaling"]:
             print(f"| {row['case']} | {row['time']:.1f} | {row['memory']:.1f} |")
+    if results["vectors"]:
+        print("\n| Kernel | Packed instructions | Scalar instructions |\n|---|---|---|")
+        for name, (packed, scalar) in results["vectors"].items():
+            print(f"| {name} | {packed} | {scalar} |")
     if results["million_edges"]:
         print(
             "\nA million edges from CSV, to t = 1: {seconds:.0f} s and {memory:.0f} MB.".format(

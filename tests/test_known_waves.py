@@ -177,3 +177,25 @@ def test_units_do_not_matter():
     scaled = waves.profile(waves.parse_model(equations, {"mu": 0.01, "N": 1, "b": 2, "s": 0.26, "g": 1, "D": 1}))
     assert natural.speed == pytest.approx(100 * scaled.speed, rel=1e-12)
     assert np.abs(natural(2 * scaled.xi) / 1e6 - scaled(scaled.xi)).max() <= scaled.error + natural.error / 1e6 < 1e-8
+
+
+def test_no_wave_just_below_a_weakly_pushed_speed():
+    model, speed = waves.load_model("hadeler-rothe", {"nu": 2.1}), 4.1 / np.sqrt(4.2)
+    for below in 1e-4, 1e-7:
+        with pytest.raises(waves.NoWaveError, match="pushed"):
+            waves.profile(model, speed - below)
+    wave = waves.profile(model, speed)
+    assert np.abs(wave(wave.xi)[0] - expit(np.sqrt(1.05) * wave.xi)).max() <= wave.error
+
+
+def test_the_anomalous_speed():
+    assert waves.speed("anomalous-pair").anomalous_speed == pytest.approx(3 / np.sqrt(2), abs=1e-10)
+
+
+def test_a_wide_kernel_beside_a_narrow_front_stays_small():
+    wave = waves.profile(waves.parse_model("u_t = lap(u) + u*(1 - u - 0.5*conv(u, gaussian(1e4)))"), 2.5)
+    assert len(wave.xi) < 1000 and wave.error <= 1e-8
+    y = np.linspace(-800, 800, 16_001)
+    crowd = np.trapezoid(wave(y)[0] * np.exp(-(y**2) / 2e4), y) / np.sqrt(2e4 * np.pi)
+    a, u, b = wave([-0.01, 0, 0.01])[0]
+    assert (a - 2 * u + b) / 1e-4 - 2.5 * (b - a) / 0.02 + u * (1 - u - 0.5 * crowd) == pytest.approx(0, abs=1e-6)

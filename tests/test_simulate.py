@@ -11,7 +11,7 @@ from scipy.special import ive
 import lattice
 import waves
 from lattice.spaces.chain import Chain
-from lattice.stepping import tableau
+from lattice.stepping import fused_graph, tableau
 from lattice.stepping.rates import Rates
 
 
@@ -213,3 +213,23 @@ def test_pictures(run, tmp_path, model):
     run("simulate", *model, "--snapshots", 4, "--plot", "run.gif")
     with Image.open(tmp_path / "run.png") as picture, Image.open(tmp_path / "run.gif") as film:
         assert np.asarray(picture).std() > 20 and film.n_frames == 4
+
+
+@pytest.mark.parametrize("p", [2, 3, 2.5])
+def test_a_large_graph_takes_the_fused_kernel_to_the_same_result(monkeypatch, p):
+    model, graph = waves.load_model("eco-epidemic", {"p": p}), lattice.load_graph("watts-strogatz:30001,4,0.2")
+    options = {"graph": graph, "initial": {"I": "2 + sin(x)"}, "times": 1, "track": False, "tol": 1e-6}
+    fused = []
+    for count in "1", "2":
+        monkeypatch.setenv("WAVES_THREADS", count)
+        fused.append(last(lattice.simulate(model, 0.02, **options)))
+    monkeypatch.setattr(fused_graph, "suits", lambda *_: False)
+    assert np.array_equal(*fused)
+    np.testing.assert_allclose(fused[0], last(lattice.simulate(model, 0.02, **options)), rtol=1e-11)
+
+
+def test_a_ring_graph_with_a_delay_is_a_periodic_lattice():
+    equation, options = "u_t = lap(delay(u, 0.1)) + u*(1 - delay(u, 1))", {"initial": {"u": np.linspace(0.1, 1, 12)}}
+    ring = lattice.simulate(waves.parse_model(equation, space="graph"), 6, graph="ring:12", **options)
+    chain = lattice.simulate(waves.parse_model(equation, space="lattice"), 6, ends="periodic", **options)
+    np.testing.assert_allclose(last(ring), last(chain), atol=1e-10)

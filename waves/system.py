@@ -25,6 +25,10 @@ class Link:
     #: For the advection of a species that does not diffuse, the sign of its coefficient.
     upwind: float = 0.0
 
+    def reach(self, speed: float, exponent: float = 0.0) -> float:
+        """How far along xi it looks, for functions that vary like exp(exponent xi)."""
+        return self.operator.fitted(exponent).reach() + abs(speed) * self.lag
+
     def stencil(self, nodes: Array, speed: float, order: int, exponent: float = 0.0) -> Stencil:
         """The matrix in the frame xi = x + speed t, where the lag is a shift by -speed * lag."""
         start, weights = self.operator.fitted(exponent).stencil(nodes, nodes - speed * self.lag, order)
@@ -108,7 +112,7 @@ class System:
 
     def reach(self, speed: float, exponent: float = 0.0) -> float:
         """How far along xi the rate at one point looks."""
-        spans = [link.operator.fitted(exponent).reach() + abs(speed) * link.lag for link in self.links]
+        spans = [link.reach(speed, exponent) for link in self.links]
         return max((sum(spans[k] for k in path.links) for path in self.structure.paths), default=0.0)
 
 

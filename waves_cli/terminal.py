@@ -23,11 +23,11 @@ def show_json(content: Any) -> None:
 def show(result: Result, as_json: bool) -> None:
     if as_json:
         show_json(result.to_dict())
-        return
-    click.echo(printable(f"{result.model.name} on a {result.model.space}"))
-    show_sections(result._sections())
+    else:
+        click.echo(printable(f"{result.model.name} on a {result.model.space}"))
+        show_sections(result._sections())
     for note in result.notes:
-        click.echo(f"\nNote: {printable(note)}")
+        click.echo(f"\nNote: {printable(note)}", err=as_json)
 
 
 def show_sections(sections: list[Section]) -> None:

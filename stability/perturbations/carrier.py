@@ -21,7 +21,7 @@ class Carrier:
         self.wave, self.chain, self.shift = wave, chain, 0.0
         curve, system = wave.curve, wave.system
         nodes, values = np.array(curve.nodes), np.array(curve.values)
-        frame = Frame(system, wave.start, nodes, curve.order or 2, chain.exponent)
+        frame = Frame(system, wave.start, nodes, curve.order or 2, dict.fromkeys(system.links, chain.exponent))
         frame.residual(values, wave.speed)
         self._stride = 1 if wave.pinned else int(np.ceil(_RESOLUTION * chain.spacing / wave.width))
         self._spacing = chain.spacing / self._stride

@@ -31,7 +31,9 @@ class Pencil:
         self.nodes = nodes = _grid(wave, weight, stretch, finer)
         self._logs = -weight * np.minimum(nodes, 0)
         self.values = np.ascontiguousarray(wave.curve(nodes))
-        frame = Frame(wave.system, wave.start, nodes, 2 if wave.pinned else _ORDER, weight)
+        frame = Frame(
+            wave.system, wave.start, nodes, 2 if wave.pinned else _ORDER, dict.fromkeys(wave.system.links, weight)
+        )
         terms = frame.couplings(self.values, wave.speed)
         self.lags = np.array(sorted({term.lag for term in terms}))
         self.size = wave.system.size * (len(nodes) - 2 * _CLOSED)

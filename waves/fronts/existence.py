@@ -12,7 +12,7 @@ from waves.fronts.refinement import Wave, converged
 from waves.fronts.selection import Selection
 
 # A speed that is typed for a front with only one speed must match it this closely.
-_TYPED = 1e-6
+_TYPED = 1e-5
 
 
 @np.errstate(all="ignore")  # A failing attempt overflows on its way; every result is checked for that.
@@ -95,6 +95,7 @@ def _at_speed(problem: Problem, speed: float, tol: float, amplitudes: family.Amp
 
 
 def _positive(wave: Wave) -> Wave:
-    if wave.front is not None and not family.leads_positively(wave.front):
+    """Just below a pushed c* the slow tail is negative, but may take over only beyond the grid."""
+    if wave.front is not None and not (family.leads_positively(wave.front) and wave.front.unknowns[-1] > 0):
         raise StalledError("the only solution found goes negative in its leading edge")
     return wave

@@ -3,6 +3,7 @@
 Working with the deviation keeps full relative accuracy in the leading edge, whatever the state ahead is.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -11,7 +12,7 @@ from waves.arrays import Array
 from waves.fronts.lift import Lift
 from waves.kernels.cache import vectorized
 from waves.operators.stencil import Stencil, derivative
-from waves.system import System
+from waves.system import Link, System
 
 
 class Coupling(NamedTuple):
@@ -26,7 +27,7 @@ class Coupling(NamedTuple):
 
 
 class Frame:
-    """Arrays have shape (species, nodes). ``exponent`` is the steepest tail that kernels must treat exactly."""
+    """Arrays have shape (species, nodes). ``exponents`` has the steepest tail that each link must treat exactly."""
 
     def __init__(
         self,
@@ -34,11 +35,11 @@ class Frame:
         ahead: Array,
         nodes: Array,
         order: int,
-        exponent: float = 0.0,
+        exponents: Mapping[Link, float] | None = None,
         lifts: tuple[Lift, ...] = (),
     ) -> None:
         self._lifts = {field: lift for lift in lifts for field in lift.fields}
-        self.system, self.nodes, self.order, self.exponent = system, nodes, order, exponent
+        self.system, self.nodes, self.order, self._exponents = system, nodes, order, exponents or {}
         self.base = np.repeat(system.uniform(ahead[:, None])[0], len(nodes), axis=1)
         self.fields, self._out = np.zeros((2, *self.base.shape))
         self.ones = np.ones(len(nodes))
@@ -68,7 +69,7 @@ class Frame:
         for field, link in enumerate(self.system.links, self.system.size):
             key = link.operator, link.sign, link.lag * speed
             stencil = self._stencils.get(key) or known.get(key)
-            self._stencils[key] = stencil or link.stencil(self.nodes, speed, self.order, self.exponent)
+            self._stencils[key] = stencil or link.stencil(self.nodes, speed, self.order, self._exponents.get(link, 0.0))
             self.links.append(self._acting_on(field, self._stencils[key]))
         self._speed = speed
 

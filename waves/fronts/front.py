@@ -28,12 +28,16 @@ class Front:
     def on(cls, problem: Problem, grid: Array, values: Array, tail: Tail, unknowns: Array, order: int) -> "Front":
         """The front with these values on ``grid``, and as many nodes of the tail as the operators reach."""
         spacing, system = grid[1] - grid[0], problem.system
+        # Only the terms of the linearization ahead see the tail. To the others it is as good as zero.
+        terms = problem.ends.ahead.linear.terms
         first = 1
         if not isinstance(tail, FlatTail):
-            reach = 1.1 * system.reach(tail.speed(unknowns), tail.steepest)
+            spans = (sum(link.reach(tail.speed(unknowns), tail.steepest) for link in term.links) for term in terms)
+            reach = 1.1 * max(spans, default=0.0)
             first = int(reach / spacing) + max(len(system.structure.stages) - 1, 1) * (order // 2 + 2)
         nodes = np.concatenate([grid[0] - spacing * np.arange(first, 0, -1), grid])
-        frame = Frame(system, problem.ahead, nodes, order, tail.steepest, tail.lifts)
+        exponents = {link: tail.steepest for term in terms for link in term.links}
+        frame = Frame(system, problem.ahead, nodes, order, exponents, tail.lifts)
         padded = np.hstack([np.zeros((len(values), first)), values])
         front = cls(problem, frame, first, padded, tail, unknowns).updated(padded, unknowns)
         if problem.creeping:

@@ -48,6 +48,7 @@ class Speed(Result):
     behind: Mapping[str, float] | None
     blocks: tuple[Block, ...]
     pulse: bool = False
+    anomalous_speed: float | None = None
     sensitivity: Mapping[str, Sensitivity] | None = None
 
     def table(self) -> dict[str, Any]:
@@ -126,6 +127,7 @@ def speed_of(problem: Problem, tol: float, linear: bool) -> Speed:
             for item in edge.growing
         ),
         pulse=problem.ends.pulse,
+        anomalous_speed=edge.anomaly[2] if edge.anomaly else None,
         notes=tuple(filter(None, [selection.reason, *notes])),
     )
 

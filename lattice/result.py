@@ -1,0 +1,77 @@
+"""What a simulation returns."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lattice.enclosure import Enclosure
+from lattice.spaces.graph import Graph
+from lattice.tracking.sums import Tracker
+from waves.arrays import Array
+from waves.output import summary
+from waves.results import Result, bulk
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Simulation(Result):
+    """The result of ``simulate``. ``values[species]`` has shape (``times``, sites), at ``x`` or at ``graph.nodes``.
+
+    ``front`` names the species and the level that mark the front. On a chain it was at ``front_positions`` at
+    ``front_times``; on a graph ``arrival_times`` has when it reached each node.
+    """
+
+    times: tuple[float, ...]
+    totals: Mapping[str, tuple[float, ...]]
+    final_min: Mapping[str, float]
+    final_max: Mapping[str, float]
+    sites: int
+    spacing: float | None
+    edge_weight: str | None
+    steps: int
+    implicit_steps: int
+    front: Mapping[str, float] | None = None
+    front_speed: float | None = None
+    front_speed_error: float | None = None
+    arrival_times: Mapping[str, float | None] | None = None
+    trackers: tuple[Tracker, ...] = ()
+    enclosure: Enclosure | None = None
+    values: Mapping[str, Array] = bulk()
+    x: Array | None = bulk()
+    graph: Graph | None = bulk()
+    front_times: Array | None = bulk(default=None)
+    front_positions: Array | None = bulk(default=None)
+
+    def table(self) -> dict[str, Any]:
+        """One row for each time and site."""
+        places = np.array(self.graph.nodes, dtype=object) if self.graph else np.asarray(self.x)
+        names = [name + "_" * (name in self.values) for name in ("t", "node" if self.graph else "x")]
+        where = np.repeat(self.times, self.sites), np.tile(places, len(self.times))
+        return dict(zip(names, where, strict=True)) | {name: rows.ravel() for name, rows in self.values.items()}
+
+    def _sections(self) -> list[summary.Section]:
+        content = self.to_dict()
+        totals = summary.listing("totals", {"time": content.pop("times"), **content.pop("totals")})
+        arrivals = sorted(((t, node) for node, t in (content.pop("arrival_times") or {}).items() if t is not None))
+        parts = [*summary.sections(content), totals]
+        if arrivals:
+            times, nodes = zip(*arrivals, strict=True)
+            parts.append(summary.listing("arrival times", {"node": nodes, "time": times}))
+        return parts
+
+    def _panels(self, single: bool) -> int:
+        return 1 if single else len(self.values)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Space-time plots, or a graph colored at up to four times. One set of axes shows the first species."""
+        from lattice import figures
+
+        return figures.draw_network(self, ax) if self.graph else figures.draw_space_time(self, ax)
+
+    def animate(self, path: str | Path) -> None:
+        """Write the snapshots as an animated GIF."""
+        from lattice import figures
+
+        figures.animate(self, path)

@@ -1,0 +1,43 @@
+"""Count the packed and the scalar floating-point arithmetic in the inner loops' x86 machine code, as JSON."""
+
+import json
+import re
+
+import numpy as np
+
+import lattice
+import waves
+from lattice.spaces.chain import Chain
+from lattice.stepping import explicit
+from lattice.stepping.stepper import Stepper
+from waves.operators.uniform import correlate
+
+
+def main() -> None:
+    def method(model: waves.Model, space: Chain | lattice.Graph) -> object:
+        stepper = Stepper(model, space, lambda _: np.ones((len(model.species), space.sites)), 0.01, 1e-4)
+        stepper.advance(0.01)
+        return stepper._explicit
+
+    delayed = waves.load_model("predator-prey")
+    method(delayed, Chain(1000, 0.4, 0.0))
+    kernels = {
+        "Fused step on a chain": method(waves.load_model("cholera"), Chain(1000, 1.0, 0.0))._team._kernel,
+        "Fused stage on a graph": method(
+            waves.load_model("eco-epidemic"), lattice.load_graph("ring:5000")
+        )._team._kernel,
+        "Reaction": delayed._system.kernels.values,
+        "Stencils and kernels": correlate,
+        "Combining stages": explicit._combine,
+    }
+    counts = {}
+    for name, kernel in kernels.items():
+        code = next(iter(kernel.inspect_asm().values()))
+        counts[name] = [
+            len(re.findall(rf"\bv?(?:add|sub|mul|div|fn?m(?:add|sub)\d+){kind}\b", code)) for kind in ("pd", "sd")
+        ]
+    print(json.dumps(counts))
+
+
+if __name__ == "__main__":
+    main()
