@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from waves.output.figures import GRAY, color, finish, label, style
+from waves.output.figures import GRAY, color, finish, label, name_axis, style
 
 if TYPE_CHECKING:
     from stability.perturbations.decay import Decay
@@ -79,12 +79,14 @@ def draw_sweep(result: "Sweep", ax: Any) -> None:
         image = ax.pcolormesh(*grids[:2], values.T, cmap="cividis", shading="nearest", rasterized=True)
         ax.figure.colorbar(image, ax=ax, label=quantity)
         ax.set_yscale("log" if _logarithmic(grids[1]) else "linear")
-        finish(ax, label(names[0]), label(names[1]), title + " (blank: no wave)" * bool(np.isnan(values).any()))
+        finish(ax, "", "", title + " (blank: no wave)" * bool(np.isnan(values).any()))
+        name_axis(ax.yaxis, names[1])
     else:
         for index, curve in enumerate(np.atleast_2d(values.T)):
             named = {"label": f"{label(names[1])} = {grids[1][index]:g}"} if len(names) > 1 else {}
             ax.plot(grids[0], curve, marker="." if len(curve) <= 30 else "", **style(index), **named)
-        finish(ax, label(names[0]), quantity, title)
+        finish(ax, "", quantity, title)
+    name_axis(ax.xaxis, names[0])
     ax.set_xscale("log" if _logarithmic(grids[0]) else "linear")
 
 

@@ -3,6 +3,7 @@ import os
 
 # Tests run in two processes already; more threads would only fight over the cores.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["WAVES_DEBUG"] = "1"
 
 import pytest
 from click.testing import CliRunner

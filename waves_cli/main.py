@@ -1,6 +1,7 @@
 """The command group, and the one place where failures become messages and exit statuses."""
 
 import importlib
+import os
 import sys
 import warnings
 from typing import Any
@@ -45,7 +46,7 @@ class _Commands(click.Group):
             sys.exit(_INTERRUPTED)
 
     def _guarded(self, ctx: click.Context) -> Any:
-        from waves.errors import ConvergenceError, WavesError
+        from waves.errors import ConvergenceError, InputError, WavesError
         from waves.output.summary import printable
 
         try:
@@ -54,6 +55,17 @@ class _Commands(click.Group):
             failure: WavesError = ConvergenceError("The machine ran out of memory. Try fewer sites or a larger --tol.")
         except WavesError as problem:
             failure = problem
+        except BrokenPipeError:
+            raise
+        except OSError as problem:
+            failure = InputError(f"{problem.strerror or problem}{f': {problem.filename}' if problem.filename else ''}.")
+        except (ArithmeticError, AssertionError, LookupError, RecursionError, ValueError) as problem:
+            if os.environ.get("WAVES_DEBUG"):
+                raise
+            failure = ConvergenceError(
+                f"The computation broke down ({type(problem).__name__}: {problem}). This is a fault of the program; "
+                "set WAVES_DEBUG=1 to see where."
+            )
         click.echo(f"Error: {printable(str(failure))}", err=True)
         sys.exit(failure.status)
 

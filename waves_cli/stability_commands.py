@@ -11,14 +11,11 @@ from waves_cli import options, simulate_command, terminal
 weight = click.option(
     "--weight", type=float, metavar="A", help="Weigh perturbations by exp(-A min(xi, 0)).  [default: the best weight]"
 )
+weighted_wave = options.together(options.with_model, options.with_outputs, options.wave, options.tolerance, weight)
 
 
 @click.command()
-@options.with_model
-@options.with_outputs
-@options.wave
-@options.tolerance
-@weight
+@weighted_wave
 def spectrum(model: waves.Model, **settings: Any) -> stability.Spectrum:
     """Predict a decay rate from the weighted spectrum.
 
@@ -30,11 +27,7 @@ def spectrum(model: waves.Model, **settings: Any) -> stability.Spectrum:
 
 
 @click.command()
-@options.with_model
-@options.with_outputs
-@options.wave
-@options.tolerance
-@weight
+@weighted_wave
 @click.option("--amplitude", type=float, metavar="M", help="The height.  [default: a tenth of each species' size]")
 @click.option(
     "--perturbation",

@@ -45,6 +45,13 @@ def label(name: str) -> str:
     return greek(match[1]) + match[2].translate(_SUBSCRIPTS) + (match[3] or "") if match else name
 
 
+def name_axis(axis: Any, name: str) -> None:
+    """Label an axis with a declared name, setting a subscript in letters as one."""
+    match = re.fullmatch(r"([A-Za-z]+)_([A-Za-z]+)", name)
+    text = rf"{greek(match[1])}$_\mathregular{{{greek(match[2])}}}$" if match else label(name)
+    axis.set_label_text(text, parse_math=bool(match))
+
+
 def new_figure(width: float, height: float) -> Any:
     """A figure that pyplot shows if the program uses pyplot, and that otherwise needs no display."""
     if "matplotlib.pyplot" in sys.modules:

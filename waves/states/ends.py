@@ -29,7 +29,6 @@ class Ends:
     model: Model
     ahead: State
     behind: State | None
-    notes: tuple[str, ...] = ()
 
     @property
     def pulse(self) -> bool:
