@@ -161,3 +161,14 @@ def test_kendall_epidemic_against_its_final_size():
 def test_zeros_inside_functions_are_equilibria():
     result = waves.equilibria(model("u_t = lap(u) + tanh(5*(u - 0.3))*u*(1-u)^2*log(3/(u + 1))"))
     assert [item.state["u"] for item in result.equilibria] == pytest.approx([0, 0.3, 1, 2], abs=1e-10)
+
+
+def test_periodic_reaction_has_too_many_states_to_choose_from():
+    pendulum = model("u_t = lap(u) - sin(u) + F", F=1e-3)
+    assert "there may be more" in waves.equilibria(pendulum).notes[0]
+    with pytest.raises(waves.InputError, match="--ahead and --behind"):
+        waves.speed(pendulum)
+    rest = np.arcsin(1e-3)
+    result = waves.speed(pendulum, ahead={"u": rest}, behind={"u": rest + 2 * np.pi})
+    # A weakly driven sine-Gordon kink moves at pi F / 4, up to terms in F cubed.
+    assert result.c_star == pytest.approx(np.pi * 1e-3 / 4, rel=1e-5)

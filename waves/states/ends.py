@@ -16,7 +16,7 @@ from waves.language.source import Text
 from waves.model import Model, Values
 from waves.states import kinetics
 from waves.states.kinetics import State
-from waves.states.search import balanced, constant_states, gains_and_losses, on_continuum, polished
+from waves.states.search import MOST_STATES, balanced, constant_states, gains_and_losses, on_continuum, polished
 
 # A given state counts as a rough guess for an equilibrium within this relative distance.
 _ROUGH = 0.6
@@ -131,7 +131,12 @@ class _Search:
             signed = not balanced(self.system, np.zeros((1, 1)))[0]
         else:
             signed = not kinetics.keeps_sign(self.system).all()
-        return [State(self.system, values) for values in constant_states(self.system, signed)]
+        found = constant_states(self.system, signed)
+        if len(found) == MOST_STATES:
+            raise InputError(
+                f"The model has {MOST_STATES} equilibria or more. Give two in full, with --ahead and --behind."
+            )
+        return [State(self.system, values) for values in found]
 
     def ends(self, first: Array | None, second: Array | None, asked_ahead: object, asked_behind: object) -> Ends:
         ahead = None if first is None else self.refine(first) or self.refuse("ahead", first)

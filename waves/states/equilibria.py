@@ -12,7 +12,7 @@ from waves.dispersion import growth
 from waves.dispersion.linearization import Linearization
 from waves.model import Model, as_model
 from waves.results import Record, Result
-from waves.states.search import constant_states, on_continuum, polished
+from waves.states.search import MOST_STATES, constant_states, on_continuum, polished
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -52,7 +52,7 @@ def equilibria(model: Model | str | Path) -> Equilibria:
     model = as_model(model)
     states = constant_states(model._system)
     found = [describe(model, state) for state in states]
-    notes = []
+    notes = [f"The search stopped at {MOST_STATES} states; there may be more."] * (len(states) == MOST_STATES)
     for state, item in zip(states, found, strict=True):
         if item.continuum:
             notes.append(f"{model._describe(state)} is one of a continuum of states; others may differ in stability.")

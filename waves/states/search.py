@@ -17,6 +17,8 @@ from waves.system import System
 # Starts for each species that is present, spread over this many e-folds either side of 1.
 _STARTS, _SPREAD = 24, 16.0
 _MOST_PATTERNS = 256
+#: The search stops here, since a periodic reaction has no last equilibrium.
+MOST_STATES = 500
 # A rate this small beside its gains and losses is zero.
 _BALANCED = 1e-9
 # Species beyond exp(+-_ESCAPED) are on their way to zero or infinity.
@@ -165,12 +167,8 @@ def _closed_patterns(system: System, fixed: Array) -> Array:
     return np.array([*found, np.ones(system.size)], dtype=float)
 
 
-def distinct(states: list[Array]) -> list[Array]:
-    kept: list[Array] = []
-    for state in states:
-        if not any((np.abs(state - other) <= 1e-6 * np.abs(state)).all() for other in kept):
-            kept.append(state)
-    return kept
+def _among(state: Array, states: list[Array]) -> bool:
+    return bool(states) and bool((np.abs(state - np.array(states)) <= 1e-6 * np.abs(state)).all(axis=1).any())
 
 
 def on_continuum(system: System, state: Array) -> bool:
@@ -209,7 +207,7 @@ def constant_states(system: System, signed: bool = False, fixed: Array | None = 
         reached = _descend(system, signs, logs)
         before = len(states)
         states = _merged(system, states, reached)
-        if len(states) == before:
+        if len(states) in (before, MOST_STATES):
             break
         # Roots hide beside each other, so look again around those found, at every distance.
         centers = np.repeat(np.array(states[before:]).T, 2 * _STARTS, axis=1)
@@ -227,13 +225,13 @@ def _merged(system: System, known: list[Array], reached: Array) -> list[Array]:
     states = list(known)
     continua = {tuple(np.sign(state)) for state in known if on_continuum(system, state)}
     for rough in reached.T[first]:
-        if tuple(np.sign(rough)) in continua or len(states) >= 500:
+        if tuple(np.sign(rough)) in continua or len(states) >= MOST_STATES:
             continue
         state, error = polished(system, rough)
         # A start that crept toward a state with fewer species has an error as large as its value.
         if (error > 1e-3 * np.abs(state)).any() or not balanced(system, state[:, None])[0]:
             continue
-        if (np.sign(state) == np.sign(rough)).all() and len(distinct([*states, state])) > len(states):
+        if (np.sign(state) == np.sign(rough)).all() and not _among(state, states):
             states.append(state)
             if on_continuum(system, state):
                 continua.add(tuple(np.sign(state)))
