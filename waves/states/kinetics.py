@@ -106,8 +106,8 @@ def orbit(system: System, start: Array, duration: float, floor: Array, logarithm
 
 def _at_rest(system: System, state: Array, time: float, largest: Array) -> bool:
     rates = system.uniform(state[:, None])[1][:, 0]
-    dying = (np.abs(state) < 1e-9 * largest) & (rates * state <= 0)
-    return bool((dying | (np.abs(rates) * time < 1e-7 * np.abs(state))).all()) and not _regrows(system, state, dying)
+    dying = (np.abs(state) < 1e-9 * largest) & (np.sign(rates) * state <= 0)
+    return bool((dying | (np.abs(rates) < 1e-7 * np.abs(state) / time)).all()) and not _regrows(system, state, dying)
 
 
 def _regrows(system: System, state: Array, dying: Array) -> bool:
