@@ -152,3 +152,14 @@ def test_bad_graphs_are_refused_with_the_cause(read, content, name, words):
 )
 def test_generators(description, expected):
     assert nx.is_isomorphic(nx.Graph(list(edges(lattice.load_graph(description, seed=5)))), expected)
+
+
+@pytest.mark.parametrize("spelling", ["SION", "Sion."])
+def test_names_that_look_alike_get_a_note(read, spelling):
+    graph = read(f"source,target\nBern,Sion\n{spelling},Chur\n")
+    assert any(f"'Sion' and '{spelling}'" in note for note in graph.notes)
+
+
+def test_a_matrix_with_a_mistyped_name_is_not_taken_for_an_edge_list(read):
+    with pytest.raises(waves.InputError, match="do not name the same nodes"):
+        read(",Bern,Sion,Chur\nBern,0,1,2\nSoin,1,0,3\nChur,2,3,0\n")

@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from array import array
 
 import numpy as np
@@ -43,6 +44,7 @@ def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
     spelled = {cells[0].casefold(): cells[0] for cells in sample}
     top = [spelled.get(name.casefold(), name) for name in top] if len(spelled) == len(sample) else top
     named = sorted(set(top)) == sorted(cells[0] for cells in sample) and not (first[-1] and is_number(first[0]))
+    mistyped = not first[0] and len(sample) == width - 1 and any(cells[0] in ("", *top) for cells in sample)
     if len(sample) == len(set(top)) == width - 1 and named and (width > 3 or "" in first):
         names, labelled, headed = top, True, True
     elif len(sample) == width and numeric and not any(map(is_number, first)) and _node_columns(first, sample) is None:
@@ -53,7 +55,7 @@ def _adjacency(table: Table, sample: list[list[str]]) -> Edges | None:
         if width <= 3 and not hollow:
             return None
         names, labelled, headed = [str(k + 1) for k in range(width)], False, False
-    elif any(
+    elif mistyped or any(
         len({cell for cell in first if not is_number(cell)} & set(column)) > 2 for column in zip(*sample, strict=True)
     ):
         raise table.error(
@@ -111,4 +113,15 @@ def _edge_list(table: Table, sample: list[list[str]], edge_weight: str | None) -
         if len(weights) > MOST_EDGES:
             limits.require_within("edges", len(weights), MOST_EDGES)
     table.require_unambiguous()
+    notes += _lookalikes(list(index))
     return Edges(list(index), np.array(sources), np.array(targets), np.array(weights), None, chosen or "none", notes)
+
+
+def _lookalikes(names: list[str]) -> list[str]:
+    """A note on the first two names that may be one node, typed in two ways."""
+    spellings: dict[str, str] = {}
+    for name in names:
+        other = spellings.setdefault(unicodedata.normalize("NFKC", name).casefold().rstrip("."), name)
+        if other != name:
+            return [f"'{other}' and '{name}' are read as two nodes. If they are one, spell them alike."]
+    return []
