@@ -57,13 +57,13 @@ def chain_for(data: InitialData, extent: Extent, duration: float, finer: float =
         if data.is_step or data.wave:
             speed = data.wave.speed if data.wave else invasion.speed or 0.0
             behind = 0.5 - np.sign(speed) * np.clip(abs(speed) * duration / length, 0.1, 0.4)
-        left = -length * (behind if data.side < 0 else 1 - behind)
+        left = -length * (behind if data.model._side < 0 else 1 - behind)
         left = left if positions is None else (positions.min() + positions.max() + spacing - length) / 2
     elif positions is not None and len(positions) > 1:
         left, length = positions.min(), np.ptp(positions) + spacing
     else:
         left, right = _room(data, spacing, duration)
-        left, length = left if data.side > 0 else -right, right - left
+        left, length = left if data.model._side > 0 else -right, right - left
     limits.require_within("values on the sites", length / spacing * len(model.species), MOST_VALUES, "Give --sites.")
     kernels = any(link.operator.fitted(1.0) is not link.operator for link in model._system.links)
     steepest = 1 / (invasion.length or np.inf) if kernels else 0.0

@@ -98,13 +98,9 @@ class InitialData:
         if (wave := self.wave) is not None:
             if isinstance(space, Graph):
                 raise InputError("A wave cannot be put on a graph. Give values at nodes, as in --initial 'I=5@NODE'.")
-            return lambda time: wave(space.x + self.side * wave.speed * time)
+            return lambda time: wave(space.x + self.model._side * wave.speed * time)
         state = np.array([self._species(index, name, space) for index, name in enumerate(self.model.species)])
         return lambda time: state
-
-    @property
-    def side(self) -> int:
-        return -1 if self.model.direction == "right" else 1
 
     def _species(self, index: int, name: str, space: Chain | Graph) -> Array:
         x = space.x if isinstance(space, Chain) else np.arange(space.sites, dtype=float)
@@ -116,10 +112,10 @@ class InitialData:
             return self.arrays[name]
         if self.is_step:
             ahead, behind = self.invasion.default_states(name)
-            share = x == 0 if isinstance(space, Graph) else self.side * x >= 0
+            share = x == 0 if isinstance(space, Graph) else self.model._side * x >= 0
             if isinstance(space, Chain) and self.model.space == "line":
                 # A jump would ring on the grid, and stay for ever in a species that does not diffuse.
-                share = erfc(-self.side * x / (4 * space.spacing)) / 2
+                share = erfc(-self.model._side * x / (4 * space.spacing)) / 2
             return ahead[index] + share * (behind[index] - ahead[index])
         tabulated = self.table is not None and name in self._columns
         seeds = [seed for seed in self.seeds.get(name, []) if not (tabulated and seed.place)]

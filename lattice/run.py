@@ -52,7 +52,7 @@ class Run:
         marker = marker_for(self.data, start, self._wanted(), graph is not None) if self.track else None
         front: FrontTracker | Arrivals | None = None
         if marker is not None and isinstance(space, Chain):
-            front = FrontTracker(space, marker, self.data.side, duration, self.data.invasion.length or 0.0)
+            front = FrontTracker(space, marker, self.data.model._side, duration, self.data.invasion.length or 0.0)
         elif marker is not None:
             front = Arrivals(marker, start)
         sums = Sums(model, start, self.tol) if self.track else None

@@ -159,7 +159,7 @@ class _Context:
         xi = np.union1d(
             np.interp(np.arange(0, len(nodes) - 1, 1 / 16), np.arange(len(nodes)), nodes), [-1, 0, 1e-12, 1]
         )
-        return {":xi": xi, **dict(enumerate(self.wave(-xi if self.model.direction == "right" else xi)))}
+        return {":xi": xi, **dict(enumerate(self.wave(self.model._side * xi)))}
 
     def _end(self, which: str) -> dict[int, float] | None:
         problem = self.invasion.problem

@@ -40,9 +40,9 @@ def require_finite(what: str, value: float) -> float:
 
 def require_positive(what: str, value: float) -> float:
     """The value as a float, if it is finite and above zero."""
-    if require_finite(what, value) <= 0:
-        raise InputError(f"The {what} must be positive, not {value:g}.")
-    return float(value)
+    if (number := require_finite(what, value)) <= 0:
+        raise InputError(f"The {what} must be positive, not {number:g}.")
+    return number
 
 
 def require_tolerance(tol: float) -> None:

@@ -71,6 +71,11 @@ class Model:
                 raise places[name].error(f"{name} comes out as {value}; every parameter must be a finite number.")
         return FrozenDict({name: values[name] for name in formulas})
 
+    @property
+    def _side(self) -> int:
+        """The sign that turns the user's positions into those of the solvers, whose waves travel left."""
+        return -1 if self.direction == "right" else 1
+
     @cached_property
     def _system(self) -> System:
         return System(self._declaration, self.parameters, mirrored=self.direction == "right")

@@ -57,6 +57,8 @@ class System:
             sign, operator = operator.mirrored() if mirrored else (1.0, operator)
             self.links.append(Link(operator, lag, sign, form.source))
         self.rows = self.size + len(self.links)
+        #: The distinct delays of the links in ascending order, without 0.
+        self.lags = sorted({link.lag for link in self.links} - {0.0})
         #: The total delay of each term of the linearization.
         self.path_lags = [sum(self.links[k].lag for k in path.links) for path in structure.paths]
         _require_forward_diffusion(declaration, self)

@@ -39,7 +39,7 @@ class Implicit:
             time,
             state.flatten(),
             end,
-            max_step=rates.lags[0] if rates.lags else np.inf,
+            max_step=min(rates.system.lags, default=np.inf),
             rtol=max(_MARGIN * tolerance.tol, 1e-13),
             atol=self._absolute(time),
             jac=lambda t, y: rates.jacobian(t, y.reshape(self.shape)),

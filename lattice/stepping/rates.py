@@ -30,9 +30,8 @@ class Rates:
     ) -> None:
         self.system, self.space, self.base = system, space, base
         self.actions = [space.action(link) for link in system.links]
-        self.lags = sorted({link.lag for link in system.links} - {0.0})
         rows = sorted({link.source for link in system.links if link.lag and link.source is not None})
-        self.history = History(rows, self.lags[-1], before) if self.lags else None
+        self.history = History(rows, system.lags[-1], before) if system.lags else None
         self._fields, self._out = np.empty((2, system.rows, space.sites))
         #: Where a caller can build a state, to save the copy in ``evaluate``.
         self.state = self._fields[: system.size]

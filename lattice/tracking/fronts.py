@@ -44,7 +44,7 @@ def marker_for(data: InitialData, state: Array, wanted: tuple[int, float | None]
             return Marker(species, problem.ahead[species], level)
     species = wanted[0] if wanted else int(uneven[0])
     row = state[species]
-    ahead = float(np.median(row) if graph else row[:: data.side][0])
+    ahead = float(np.median(row) if graph else row[:: data.model._side][0])
     level = (
         wanted[1] if wanted and wanted[1] is not None else ahead + 0.01 * (row[np.abs(row - ahead).argmax()] - ahead)
     )

@@ -150,7 +150,7 @@ def decay(
         stable=expected >= 0 and not record.saturated and (fits[norm].power < 0 if algebraic else free.rate > 0),
         rates={name: fit.rate for name, fit in fits.items()},
         powers={name: fit.power for name, fit in fits.items()},
-        shift=record.shift * (-1 if form.model.direction == "right" else 1) if form.profile.steep else None,
+        shift=record.shift * form.model._side if form.profile.steep else None,
         time=record.times[-1],
         sites=record.chain.sites,
         times=record.times,

@@ -118,12 +118,12 @@ def track(plan: Plan, duration: float, growing: bool, progress: Callable[[float]
     stepper = Stepper(wave.model, chain, before, duration, _STEP_TOLERANCE, carrier.fields, inverse_weight, observers)
     times = np.linspace(0, duration, _SAMPLES + 1)
     rows: list[dict[str, float]] = []
-    saturated, least = False, np.inf
+    saturated, least, lead = False, np.inf, plan.lead(duration)
     for time in times:
         values = stepper.advance(time)
         if plan.shape.exponent is None and time > 0:
             # Far ahead, noise too small for any tolerance would outweigh the wave by the time the front arrives.
-            values = values * (carrier.xi(time) > -plan.lead(duration))
+            values = values * (carrier.xi(time) > -lead)
             stepper.replace(time, values)
         if wave.profile.steep and time > 0:
             values = _recentered(stepper, carrier, time, values, weight)

@@ -97,7 +97,7 @@ def _localized(wave: Waveform, weight: float, seed: int | None) -> Shape:
 def _tail(wave: Waveform, setting: str) -> Shape:
     if not setting:
         raise InputError("A tail needs its exponent, as in --perturbation tail:1.2.")
-    exponent = limits.require_positive("exponent of the tail", limits.require_finite("exponent of the tail", setting))  # type: ignore[arg-type]
+    exponent = limits.require_positive("exponent of the tail", setting)  # type: ignore[arg-type]
     width = 0.5 * wave.width
 
     def values(xi: Array) -> Array:
@@ -109,7 +109,7 @@ def _tail(wave: Waveform, setting: str) -> Shape:
 def _from_formula(wave: Waveform, description: str) -> Shape:
     text = Text.alone(description, "the perturbation (bump, noise, tail:EXPONENT, a file, or a formula in xi)")
     formula = wave.model._declaration.constant(text, "xi", "x", "ξ")
-    side = -1 if wave.model.direction == "right" else 1
+    side = wave.model._side
 
     def values(xi: Array) -> Array:
         variables = dict.fromkeys(("xi", "x", "ξ"), side * xi)
@@ -142,7 +142,7 @@ def _from_table(wave: Waveform, path: str | Path) -> Shape:
     keys, columns = species_columns(table, wave.model.species)
     points = np.array([table.number(line, key, "xi") for line, key in keys])
     table.require_unambiguous()
-    points = -points if wave.model.direction == "right" else points
+    points = wave.model._side * points
     order = np.argsort(points)
     points = points[order]
     if len(points) < 2 or (np.diff(points) == 0).any():

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
+from stability.perturbations.trackers import log_weight
 from stability.waveform import Waveform
 from waves.arrays import Array
 from waves.fronts import mesh
@@ -29,7 +30,7 @@ class Pencil:
     def __init__(self, wave: Waveform, weight: float, stretch: float, finer: float) -> None:
         self.wave = wave
         self.nodes = nodes = _grid(wave, weight, stretch, finer)
-        self._logs = -weight * np.minimum(nodes, 0)
+        self._logs = log_weight(nodes, weight)
         self.values = np.ascontiguousarray(wave.curve(nodes))
         frame = Frame(
             wave.system, wave.start, nodes, 2 if wave.pinned else _ORDER, dict.fromkeys(wave.system.links, weight)

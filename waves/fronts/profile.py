@@ -73,7 +73,7 @@ def _evaluate(model: Model, curve: Curve, ahead: Array, xi: ArrayLike) -> Array:
     points = np.asarray(xi, dtype=float)
     if np.isnan(points).any():
         raise InputError("A profile cannot be evaluated at NaN.")
-    values = ahead[:, None] + curve(points.ravel() * (-1 if model.direction == "right" else 1))
+    values = ahead[:, None] + curve(points.ravel() * model._side)
     return values.reshape(len(ahead), *points.shape)
 
 

@@ -78,7 +78,7 @@ def schauder_profile(
     above = int(np.argmax(share >= 0.5))
     xi = enclosure.nodes - np.interp(0.5, share[above - 1 : above + 1], enclosure.nodes[above - 1 : above + 1])
     leads = [model.species[mode.lead] for mode in scheme.modes]
-    side = -1 if model.direction == "right" else 1
+    side = model._side
     bounds = (enclosure.bounds + problem.ahead[:, None])[..., ::side]
     return SchauderProfile(
         **described(problem, wave, points),
