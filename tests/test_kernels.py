@@ -99,9 +99,11 @@ def test_kernel_symbols_are_their_integrals():
         assert KERNELS[name]("line", 0.6).symbol(np.array([0.7]))[0] == pytest.approx(integral, rel=1e-10)
 
 
-def test_correlate():
+@pytest.mark.parametrize("sites", [1, 31, 64, 65, 1500])
+@pytest.mark.parametrize("taps", [1, 11, 24, 25, 227])
+def test_correlate(sites, taps):
     rng = np.random.default_rng(0)
-    values, weights, out = rng.random(1510), rng.random(11), np.empty(1500)
+    values, weights, out = rng.random(sites + taps - 1), rng.random(taps), np.empty(sites)
     correlate(values, weights, out)
     np.testing.assert_allclose(out, np.correlate(values, weights), rtol=1e-14)
 
