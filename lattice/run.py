@@ -120,7 +120,7 @@ class Run:
 
 def _require_no_underflow(model: Model, start: Array, end: Array, duration: float) -> None:
     """Refuse a run in which a species fell out of floating point, though it would have had time to come back."""
-    lost = tuple(np.flatnonzero(start.any(axis=1) & ~end.any(axis=1)).tolist())
+    lost = tuple(i for i, row in enumerate(end) if not (row[0] or row.any()) and start[i].any())
     linear = Linearization.at(model._system, end.mean(axis=1)).restricted(lost) if lost else None
     if linear is not None and linear.finite and growth.peak(linear).rate * duration > -0.9 * np.log(NEGLIGIBLE):
         names = ", ".join(model.species[index] for index in lost)

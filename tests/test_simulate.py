@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from PIL import Image
+from scipy import sparse
 from scipy.integrate import solve_ivp
 from scipy.linalg import expm
 from scipy.special import ive
@@ -226,6 +227,27 @@ def test_a_large_graph_takes_the_fused_kernel_to_the_same_result(monkeypatch, p)
     monkeypatch.setattr(fused_graph, "suits", lambda *_: False)
     assert np.array_equal(*fused)
     np.testing.assert_allclose(fused[0], last(lattice.simulate(model, 0.02, **options)), rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "equations",
+    [
+        ["u_t = lap(u) + 0.5*plap(u, 3) + u*(1 - u)"],
+        ["u_t = -u*v", "v_t = plap(v, 3) + u*v - v"],
+        [
+            f"{a}_t = {'plap(b, 2.5)' if a == 'e' else f'lap({a})'} + {b} - {a}^2"
+            for a, b in zip("abcde", "bcdea", strict=True)
+        ],
+    ],
+)
+def test_the_fused_kernel_takes_any_species_links_and_weights(monkeypatch, equations):
+    rng, model = np.random.default_rng(0), waves.parse_model(equations, space="graph")
+    upper = sparse.triu(sparse.random_array((5003, 5003), density=8e-4, random_state=rng), 1)
+    initial = {name: rng.random(5003) for name in model.species}
+    options = {"graph": upper + upper.T, "initial": initial, "times": 1, "track": False, "tol": 1e-6}
+    fused = last(lattice.simulate(model, 0.3, **options))
+    monkeypatch.setattr(fused_graph, "suits", lambda *_: False)
+    np.testing.assert_allclose(fused, last(lattice.simulate(model, 0.3, **options)), rtol=1e-10)
 
 
 def test_a_ring_graph_with_a_delay_is_a_periodic_lattice():

@@ -93,6 +93,15 @@ class _Copy:
 
 
 @compiled
+def carried(near: float, far: float, power: float) -> float:
+    """The flux over an edge of weight 1."""
+    gap = far - near
+    if power < 2.0:
+        return gap * (np.hypot(gap, LEVEL * (abs(near) + abs(far))) + 1e-300) ** (power - 2.0)
+    return gap if power == 2.0 else gap * abs(gap) if power == 3.0 else gap * abs(gap) ** (power - 2.0)
+
+
+@compiled
 def flux(pointers: Array, columns: Array, weights: Array, power: float, values: Array, out: Array) -> None:
     """The p-Laplacian of each row. An edge gives its two ends exactly opposite terms, so mass is conserved."""
     for i in range(len(values)):
@@ -100,12 +109,5 @@ def flux(pointers: Array, columns: Array, weights: Array, power: float, values: 
         for j in range(len(row)):
             total = 0.0
             for k in range(pointers[j], pointers[j + 1]):
-                gap = row[columns[k]] - row[j]
-                if power == 3.0:
-                    gap *= abs(gap)
-                elif power < 2.0:
-                    gap *= (np.hypot(gap, LEVEL * (abs(row[columns[k]]) + abs(row[j]))) + 1e-300) ** (power - 2)
-                elif power != 2.0:
-                    gap *= abs(gap) ** (power - 2)
-                total += weights[k] * gap
+                total += weights[k] * carried(row[j], row[columns[k]], power)
             out[i, j] = total

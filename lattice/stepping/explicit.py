@@ -18,7 +18,8 @@ _BLOCK = 1024
 class Method(Protocol):
     """A way to try a step from ``state`` and to take it."""
 
-    state: Array
+    @property
+    def state(self) -> Array: ...
 
     def attempt(self, time: float, step: float, tolerance: Tolerance) -> float:
         """The step's error in units of the tolerance."""

@@ -6,28 +6,30 @@ number of threads.
 """
 
 import functools
+import math
+from typing import NamedTuple
 
 import numpy as np
 
 from lattice.spaces.chain import Chain
-from lattice.stepping import tableau, threads
+from lattice.stepping import partial_sums, threads
+from lattice.stepping.partial_sums import KEPT, LAST, STAGES
 from lattice.stepping.tolerance import Tolerance
 from waves.arrays import Array
 from waves.kernels import emit
 from waves.kernels.cache import generated
 from waves.language.structure import Structure
-from waves.system import System
+from waves.system import Link, System
 
 _WIDEST_RADIUS, _MOST_SPECIES = 4, 12
 # On fewer sites a run is over before this kernel would have compiled.
 _FEWEST_SITES = 700
 # A tile should fit the first-level cache, unless its margins would then take over.
 _CACHE_BYTES = 40_000
-_STAGES = 7
 # Tiles that a thread claims at a time.
-_TILES = 32
-# Rows of the workspace, each one per species: the old state, two stage states in turn, and the slopes.
-_OLD, _STAGE, _SLOPE, _ROWS = 0, 1, 3, 9
+_TILES = 16
+# Rows of the workspace, each one per species: the old state, two stage states in turn, and the partial sums.
+_OLD, _STAGE, _SUMS, _ROWS = 0, 1, 3, 3 + KEPT
 
 
 def radius_of(system: System, chain: Chain) -> int | None:
@@ -42,12 +44,35 @@ def radius_of(system: System, chain: Chain) -> int | None:
     return max(radius, 1) if radius <= _WIDEST_RADIUS else None
 
 
+class _Tap(NamedTuple):
+    """The sites that share one weight. ``whole`` is that weight if no parameter can change it, and otherwise 0."""
+
+    shifts: tuple[int, ...]
+    whole: float
+
+
+Taps = tuple[tuple[_Tap, ...], ...]
+
+
+def _taps(link: Link, chain: Chain) -> dict[_Tap, float]:
+    """A stencil with its weights. A symmetric one takes half the products, and a lattice's own differences fewer."""
+    first, array = chain.weights(link)
+    weights, shifts = array.tolist(), range(first, first + len(array))
+    symmetric = first == -shifts[-1] and all(map(math.isclose, weights, weights[::-1]))
+    fixed = link.operator.space == "lattice" and not link.operator.mass
+    return {
+        _Tap((shift, -shift) if symmetric and shift else (shift,), weight * fixed): weight
+        for shift, weight in zip(shifts, ((array + array[::-1]) / 2).tolist() if symmetric else weights, strict=True)
+        if shift >= 0 or not symmetric
+    }
+
+
 class _Layout:
     """Where things lie in a tile's flat workspace. Offsets are constants, so the compiler sees that loops are safe."""
 
     def __init__(self, size: int, radius: int) -> None:
         self.size, self.radius = size, radius
-        self.margin = -(-_STAGES * radius // 8) * 8
+        self.margin = -(-STAGES * radius // 8) * 8
         fitting = _CACHE_BYTES // (8 * _ROWS * size) // 32 * 32
         self.length = int(np.clip(fitting, 8 * self.margin, 512))
         self.core = self.length - 2 * self.margin
@@ -59,10 +84,13 @@ class _Layout:
         return 8 + (row * self.size + species) * self.stride
 
     def at(self, row: int, species: int, shift: int = 0) -> str:
-        return f"work[j + {self.offset(row, species) + shift}]"
+        return f"work[np.uint64(j + {self.offset(row, species) + shift})]"
+
+    def kept(self, species: int, index: int) -> str:
+        return self.at(_SUMS + index, species)
 
 
-def _stage(structure: Structure, layout: _Layout, taps: tuple[range, ...], stage: int) -> list[str]:
+def _stage(structure: Structure, layout: _Layout, taps: Taps, stage: int) -> list[str]:
     """The loop that finds the slopes of one stage and, from them, the next state or the error."""
     size, source = structure.size, _OLD if stage == 0 else _STAGE + (stage - 1) % 2
 
@@ -71,32 +99,39 @@ def _stage(structure: Structure, layout: _Layout, taps: tuple[range, ...], stage
             return layout.at(source, field)
         k = field - size
         species = structure.links[k].source or 0
-        return " + ".join(f"w{k}_{n} * {layout.at(source, species, shift)}" for n, shift in enumerate(taps[k]))
+        sums = [" + ".join(layout.at(source, species, shift) for shift in tap.shifts) for tap in taps[k]]
+        return " + ".join(f"{tap.whole or f'w{k}_{n}'} * ({sums[n]})" for n, tap in enumerate(taps[k]))
 
     lines, slopes = emit.values(structure.outputs[:size], read)
-    weights = tableau.ERROR if stage == _STAGES - 1 else tableau.COUPLING[stage]
     stores = []
     for i, slope in enumerate(slopes):
-        terms = [f"a{stage}_{s} * {layout.at(_SLOPE + s, i)}" for s in range(stage) if weights[s]]
-        total = " + ".join([*terms, f"a{stage}_{stage} * {slope}"])
-        if stage < _STAGES - 1:
-            lines.append(f"n{i} = {layout.at(_OLD, i)} + ({total})")
-            stores += [f"{layout.at(_SLOPE + stage, i)} = {slope}", f"{layout.at(_STAGE + stage % 2, i)} = n{i}"]
+        old, new = layout.at(_OLD, i), layout.at(source, i)
+        total, kept = partial_sums.after(stage, slope, old, functools.partial(layout.kept, i))
+        if stage < LAST:
+            targets = {layout.at(_STAGE + stage % 2, i): total} | {layout.kept(i, k): kept[k] for k in kept}
+            lines += [f"n{i}_{k} = {value}" for k, value in enumerate(targets.values())]
+            stores += [f"{target} = n{i}_{k}" for k, target in enumerate(targets)]
         else:
-            allowed = f"tol * (abs({layout.at(_OLD, i)}) + abs({layout.at(source, i)})) + floor{i}"
-            lines.append(f"n{i} = abs(({total}) / ({allowed}))")
-            stores.append(f"{layout.at(_STAGE + stage % 2, i)} = n{i}")
+            lines.append(f"worst = max(worst, {partial_sums.scaled_error(total, old, new, f'floor{i}')})")
+            lines.append(f"largest{i} = max(largest{i}, {partial_sums.size_of(new)})")
+    if stage == LAST:
+        return [f"for j in range({layout.margin}, {layout.margin} + count):", *emit.indented(lines)]
     loop = [f"for j in range({layout.length}):", *emit.indented(lines + stores)]
-    if stage == _STAGES - 1:
-        return loop
+    # The next tile's values arrive from memory while this one's stages run.
+    share = -(-layout.core // (8 * LAST))
+    ahead = [f"lanes.prefetch({name}, i * state.shape[1] + begin + j)" for name in ("state", "result")]
+    first = layout.length + 8 * share * stage
+    loop += [
+        f"for i in range({size}):",
+        f"    for j in range({first}, {first + 8 * share}, 8):",
+        *emit.indented(ahead, 2),
+    ]
     return [*loop, "if mirror:", f"    reflect(work, {layout.offset(_STAGE + stage % 2, 0)}, low, high)"]
 
 
-@functools.lru_cache(maxsize=32)
-def _source(structure: Structure, radius: int, taps: tuple[range, ...]) -> str:
-    layout = _Layout(structure.size, radius)
-    size, length, margin, core, stride = structure.size, layout.length, layout.margin, layout.core, layout.stride
-    helpers = f"""
+def _helpers(layout: _Layout) -> str:
+    size, length, stride = layout.size, layout.length, layout.stride
+    return f"""
 @compiled
 def reflect(work, offset, low, high):
     for i in range({size}):
@@ -111,62 +146,57 @@ def reflect(work, offset, low, high):
 @compiled
 def load(state, begin, periodic, work):
     sites = state.shape[1]
+    inner = begin >= 0 and begin + {length} <= sites
     for i in range({size}):
-        row = work[8 + i * {stride} :]
-        low, high = max(-begin, 0), min(sites - begin, {length})
-        source, target = state[i, begin + low :], row[low:high]
-        for j in range(len(target)):
-            target[j] = source[j]
-        for k in range({length} - high + low):
-            j = k if k < low else high + k - low
-            site = (begin + j) % (sites if periodic else 2 * sites)
-            row[j] = state[i, min(site, 2 * sites - 1 - site)]
+        row = 8 + i * {stride}
+        for j in range(0, {length} if inner else 0, 8):
+            lanes.store(work, row + j, lanes.load(state, i * sites + begin + j, 8))
+        for j in range(0 if inner else {length}):
+            site = begin + j
+            if not 0 <= site < sites:
+                site %= sites if periodic else 2 * sites
+            work[row + j] = state[i, min(site, 2 * sites - 1 - site)]
 
 
 @compiled
-def store(work, begin, result, report):
-    # Nonnegative floats order like their bits, with NaN on top, and a maximum of integers vectorizes.
-    bits = work.view(np.int64)
+def store(work, begin, count, result):
     for i in range({size}):
-        target = result[i, begin : begin + {core}]
-        new = {layout.offset(_STAGE + 1, 0) + margin} + i * {stride}
-        errors = {layout.offset(_STAGE, 0) + margin} + i * {stride}
-        values, value_bits, error_bits = work[new:], bits[new:], bits[errors:]
-        worst, largest = report[{size}], report[i]
-        for j in range(len(target)):
-            target[j] = 0.0 if abs(values[j]) < {tableau.NEGLIGIBLE!r} else values[j]
-        for j in range(len(target)):
-            worst, largest = max(worst, error_bits[j]), max(largest, value_bits[j] & 0x7FFFFFFFFFFFFFFF)
-        report[{size}], report[i] = worst, largest
+        for j in range(count):
+            value = work[np.uint64({layout.offset(_STAGE + 1, 0) + layout.margin} + i * {stride} + j)]
+            result[i, np.uint64(begin + j)] = {partial_sums.flushed("value")}
 
 """
-    body = emit.constants(structure.outputs[:size])
+
+
+@functools.lru_cache(maxsize=32)
+def _source(structure: Structure, radius: int, taps: Taps) -> str:
+    layout = _Layout(structure.size, radius)
+    size, margin, core = structure.size, layout.margin, layout.core
+    body = emit.constants(structure.outputs[:size]) + partial_sums.weights() + partial_sums.floors(size)
     body += [f"w{k}_{n} = weights[{k}, {n}]" for k, shifts in enumerate(taps) for n in range(len(shifts))]
-    body += [f"floor{i} = floors[{i}] + 1e-260" for i in range(size)]
-    for stage, row in enumerate([*tableau.COUPLING, tableau.ERROR]):
-        body += [f"a{stage}_{s} = step * {float(row[s])!r}" for s in range(stage + 1)]
     tile = [
         f"begin = tile * {core} - {margin}",
         "low, high = -begin, state.shape[1] - begin",
-        f"mirror = not periodic and (low > 0 or high < {length})",
+        f"count = min({core}, high - {margin})",
+        f"mirror = not periodic and (low > 0 or high < {layout.length})",
         "load(state, begin, periodic, work)",
-        *(line for stage in range(_STAGES) for line in _stage(structure, layout, taps, stage)),
-        f"store(work, begin + {margin}, result, report)",
+        *(line for stage in range(STAGES) for line in _stage(structure, layout, taps, stage)),
+        f"store(work, begin + {margin}, count, result)",
     ]
     tiles = f"for tile in range(chunk * {_TILES}, min((chunk + 1) * {_TILES}, -(-state.shape[1] // {core}))):"
-    body += threads.shared_loop([tiles, *emit.indented(tile)])
+    chunk = partial_sums.reporting(size, [tiles, *emit.indented(tile)])
     arguments = f"state, result, step, tol, floors, constants, weights, periodic, {threads.ARGUMENTS}"
-    return emit.function(arguments, body, helpers)
+    return emit.function(arguments, body + threads.shared_loop(chunk), _helpers(layout))
 
 
 class FusedChain:
     def __init__(self, system: System, chain: Chain, state: Array, radius: int) -> None:
         layout = _Layout(system.size, radius)
-        stencils = [chain.weights(link) for link in system.links]
-        kernel = generated(_source(system.structure, radius, tuple(range(k, k + len(w)) for k, w in stencils)))
+        stencils = [_taps(link, chain) for link in system.links]
+        kernel = generated(_source(system.structure, radius, tuple(map(tuple, stencils))))
         weights = np.zeros((len(stencils) + 1, 2 * radius + 1))
-        for row, (_, values) in zip(weights, stencils, strict=False):
-            row[: len(values)] = values
+        for row, taps in zip(weights, stencils, strict=False):
+            row[: len(taps)] = list(taps.values())
         self._fixed = system.constants, weights, chain.ends == "periodic"
         self.state, self._result = state.copy(), np.empty_like(state)
         chunks = -(-chain.sites // (layout.core * _TILES))

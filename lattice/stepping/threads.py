@@ -30,17 +30,17 @@ def shared_loop(body: list[str]) -> list[str]:
     """Lines that run ``body`` once for each ``chunk``, on whichever thread claims it."""
     return [
         "if leader:",
-        "    fetch_add(posted, 1)",
+        "    atomics.fetch_add(posted, 1)",
         "while True:",
-        "    chunk = fetch_add(claimed, 1)",
+        "    chunk = atomics.fetch_add(claimed, 1)",
         "    if chunk >= chunks:",
         "        break",
         *emit.indented(body),
-        "    fetch_add(finished, 1)",
-        "while leader and fetch(finished) < chunks:",
+        "    atomics.fetch_add(finished, 1)",
+        "while leader and atomics.fetch(finished) < chunks:",
         "    pass",
         f"for _ in range(0 if leader else {_SPINS}):",
-        "    if fetch(posted) > ticket:",
+        "    if atomics.fetch(posted) > ticket:",
         "        break",
     ]
 
@@ -71,8 +71,8 @@ class Team:
         self._kernel, self._chunks = kernel, chunks
         count = max(min(available(), values // _WORTH_A_THREAD, chunks), 1)
         # Counters and reports of different threads lie on different cache lines.
-        self._reports = np.zeros((count, reported + 16), dtype=np.int64)
-        self._own = [(_aligned(workspace), report) for report in self._reports]
+        self._reports, self._reported = np.zeros((count, reported + 16), dtype=np.int64), reported
+        self._own = [(aligned(workspace), report) for report in self._reports]
         self._posted, self._ticket = np.zeros(16, dtype=np.int64), 0
         self._job: tuple[int, tuple[Any, ...]] = (0, ())
         self._helpers: list[threading.Thread | None] = [None] * (count - 1)
@@ -91,7 +91,7 @@ class Team:
                 )
                 helper.start()
         self._kernel(*job, *self._own[0], True)
-        return (self._reports.max(axis=0) if self._helpers else self._reports[0]).view(float)
+        return (self._reports.max(axis=0) if self._helpers else self._reports[0])[: self._reported].view(float)
 
     def _help(self, index: int, cores: set[int]) -> None:
         with contextlib.suppress(AttributeError, OSError):
@@ -102,7 +102,7 @@ class Team:
             done = job[0]
 
 
-def _aligned(length: int) -> Array:
+def aligned(length: int) -> Array:
     """Ones, starting on a cache line."""
     spare = np.ones(length + 8)
     return spare[(-spare.ctypes.data % 64) // 8 :][:length]

@@ -24,7 +24,8 @@ class Tolerance:
         self._weighted = shape is not None
         self._record = np.zeros(len(state))
         self.floors = np.zeros(len(state))
-        self.update(np.abs(state / self.shape(0.0)).max(axis=1))
+        scaled = state if shape is None else state / shape(0.0)
+        self.update(np.maximum(scaled.max(axis=1), -scaled.min(axis=1)))
         self.initial = self.largest
 
     def update(self, sizes: Array) -> None:

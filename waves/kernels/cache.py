@@ -23,6 +23,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-adds and reordered sums let loops vectorize. The flags that assume finite values are left out:
 # they would erase the checks for NaN.
 _FASTMATH = {"contract", "reassoc"}
+# Raise this when ``atomics`` or ``lanes`` changes its meaning: stored machine code has the old one built in.
+_INTRINSICS = 1
 
 
 @functools.cache
@@ -67,14 +69,14 @@ def generated(source: str) -> Callable[..., Any]:
     """The function ``kernel`` of a generated module, which is stored under a hash of its source and the versions."""
     import numba
 
-    from waves.kernels.atomics import fetch, fetch_add
+    from waves.kernels import atomics, lanes
 
-    digest = hashlib.sha256(f"{source}{numba.__version__}{sys.version}".encode()).hexdigest()[:24]
+    digest = hashlib.sha256(f"{source}{numba.__version__}{sys.version}{_INTRINSICS}".encode()).hexdigest()[:24]
     name = f"waves_kernel_{digest}"
     path = folder() / f"{name}.py"
     _keep(path, source)
     module = types.ModuleType(name)
-    module.__dict__.update(__file__=str(path), compiled=compiled, fetch=fetch, fetch_add=fetch_add)
+    module.__dict__.update(__file__=str(path), compiled=compiled, atomics=atomics, lanes=lanes)
     # Numba finds a cached function's module by name. What runs is the source in hand, never the file's content.
     sys.modules[name] = module
     exec(compile(source, str(path), "exec"), module.__dict__)
