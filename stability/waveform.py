@@ -12,6 +12,7 @@ from waves.arrays import Array
 from waves.dispersion.linearization import Linearization
 from waves.errors import InputError
 from waves.fronts.curve import Curve
+from waves.fronts.frame import Frame
 from waves.model import Model, Values
 from waves.system import System
 
@@ -53,6 +54,11 @@ class Waveform:
     @property
     def curve(self) -> Curve:
         return self.profile._curve
+
+    def frame(self, nodes: Array, order: int, exponent: float) -> Frame:
+        """The wave's equations on a grid, for functions that vary ahead like exp(exponent xi)."""
+        ahead = self.system.uniform(self.start[:, None])[0]
+        return Frame(self.system, ahead, nodes, order, [exponent] * len(self.system.links))
 
     @property
     def pinned(self) -> bool:

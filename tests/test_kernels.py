@@ -7,9 +7,10 @@ from scipy.integrate import quad
 import waves
 from waves.fronts import mesh
 from waves.fronts.banded import Banded
-from waves.fronts.frame import Frame
+from waves.fronts.frame import Coupling, Frame, Jacobian
 from waves.operators import KERNELS, OPERATORS
-from waves.operators.stencil import derivative
+from waves.operators.lagrange import derivative
+from waves.operators.stencil import Stencil
 from waves.operators.uniform import correlate
 
 FORMULA = "exp(u*v) + log(u)/v - sqrt(u)*sin(v) + cos(u)^3*tan(v/3) + sinh(u)*cosh(v) - tanh(u - v) + u^v + v^a"
@@ -125,10 +126,35 @@ def test_grids_respect_spacing_and_grading():
 def test_banded_matrix_is_the_derivative_of_the_residual():
     equations = ["u_t = lap(u^2 + conv(u*v, gaussian(0.3))) + u*delay(v, 1)", "v_t = dx(v*dx(u)) + shift(u, 1)^2 - v"]
     nodes, rng = uneven(61), np.random.default_rng(3)
-    frame = Frame(waves.parse_model(equations)._system, np.array([0.2, 0.5]), nodes, 6)
+    system = waves.parse_model(equations)._system
+    frame = Frame(system, system.uniform(np.array([[0.2], [0.5]]))[0], nodes, 6, [0.0] * len(system.links))
     values, change = np.array([np.tanh(nodes), np.cos(nodes / 3)]), rng.standard_normal((2, 61))
     change[:, :3] = 0
     slope = (frame.residual(values + 1e-6 * change, 1.3) - frame.residual(values - 1e-6 * change, 1.3)) / 2e-6
-    matrix = Banded(frame.couplings(values, 1.3), np.ones((2, 61)), 3)
+    frame.residual(values, 1.3)
+    matrix, vectors = Banded(frame.jacobian(), np.ones((2, 61)), 3), slope[:, 3:].T.reshape(1, -1).copy()
     assert matrix.factor()
-    np.testing.assert_allclose(matrix.solve(slope[:, 3:].T.ravel()), change[:, 3:].T.ravel(), atol=1e-4)
+    matrix.solve(vectors)
+    np.testing.assert_allclose(vectors[0], change[:, 3:].T.ravel(), atol=1e-4)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_banded_factors_against_a_dense_solve(seed):
+    rng = np.random.default_rng(seed)
+    size, count, width, first = rng.integers(1, 5), rng.integers(8, 70), rng.integers(1, 25), rng.integers(0, 4)
+    start = np.clip(np.arange(count) - rng.integers(0, 30, count), 0, None)
+    weights = rng.standard_normal((count, width)) * (np.arange(width) < rng.integers(1, width + 1, (count, 1)))
+    weights[start[:, None] + np.arange(width) >= count] = 0
+    stencil, slopes, scales = Stencil(start, weights), rng.standard_normal((5, count)), 1 + rng.random((size, count))
+    terms = np.array([(i, k, *rng.integers(0, 5, 2)) for i in range(size) for k in range(size)])
+    dense = np.zeros((count, size, count, size))
+    for i, k, left, right in terms:
+        dense[:, i, :, k] = np.outer(slopes[left] / scales[i], slopes[right] * scales[k]) * (stencil @ np.eye(count)).T
+    dense = dense.reshape(count * size, -1)[first * size :, first * size :] - 0.3 * np.eye((count - first) * size)
+    matrix, given = (
+        Banded(Jacobian(slopes, [Coupling(stencil, terms, 0.0)]), scales, first),
+        rng.random((2, len(dense))),
+    )
+    assert matrix.factor(0.3)
+    matrix.solve(solved := given.copy())
+    assert np.abs(solved @ dense.T - given).max() < 1e-13 * np.abs(dense).max() * np.abs(solved).max()

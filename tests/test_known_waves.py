@@ -8,6 +8,7 @@ import waves
 from waves.fronts import family, newton
 from waves.fronts.curve import Curve
 from waves.fronts.problem import Problem
+from waves.fronts.tails import SlowTail
 from waves.states.ends import find_ends
 
 
@@ -37,6 +38,13 @@ def test_order_of_convergence(order):
         curve = Curve.of(newton.solve(rough.moved_to(np.arange(-40, 90, h), order), 1e-13))
         errors.append(np.abs(curve(xi)[0] - KNOWN[0].shape(xi)[0]).max())
     assert np.polyfit(np.log(spacings), np.log(errors), 1)[0] == pytest.approx(order, abs=0.8)
+
+
+def test_the_tail_at_the_double_root_stays_exact_far_ahead():
+    """Where two species invade, a drift along one tail would select another wave."""
+    tail = SlowTail.build(Problem(find_ends(waves.load_model("fisher"))), 2.0, {}, np.ones(1))
+    xi = np.linspace(-600, -10, 60)
+    np.testing.assert_allclose(tail.values(np.array([0.0, 1.0]), xi)[0], -xi * np.exp(xi), rtol=1e-9)
 
 
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-11])

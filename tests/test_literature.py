@@ -123,17 +123,25 @@ def test_against_spectral_time_stepping(equations, options, kind, rates, span):
     assert moves_rigidly(wave, rates, span, 0.5) < 3e-8
 
 
-def test_ignition_against_shooting():
+@pytest.mark.parametrize("threshold", np.linspace(0.1, 0.6, 21).round(3))
+def test_ignition_against_shooting(threshold):
+    """The error across a kink swings with its place in a cell, so one threshold would prove little."""
+
     def mismatch(c):
         # The slope p(u), from the saddle at 1 down to the threshold, where the tail needs p = c u.
-        start = 1e-7 * (np.sqrt(c * c + 2.8) - c) / 2
+        start = 1e-7 * (np.sqrt(c * c + 4 * (1 - threshold)) - c) / 2
         run = solve_ivp(
-            lambda u, p: c - (u - 0.3) * (1 - u) / p, (1 - 1e-7, 0.3), [start], "LSODA", rtol=1e-13, atol=1e-16
+            lambda u, p: c - (u - threshold) * (1 - u) / p,
+            (1 - 1e-7, threshold),
+            [start],
+            "LSODA",
+            rtol=1e-13,
+            atol=1e-16,
         )
-        return run.y[0, -1] - 0.3 * c
+        return run.y[0, -1] - threshold * c
 
-    result = waves.speed(model("u_t = lap(u) + max(u - 0.3, 0)*(1-u)"), ahead={"u": 0})
-    assert abs(result.c_star - brentq(mismatch, 0.2, 1, xtol=1e-13)) <= result.error <= 1e-8
+    result = waves.speed(waves.parse_model("u_t = lap(u) + max(u - a, 0)*(1-u)", {"a": threshold}), ahead={"u": 0})
+    assert abs(result.c_star - brentq(mismatch, 0.03, 1.6, xtol=1e-13)) <= result.error <= 1e-8
 
 
 def test_neural_field_against_quadrature():

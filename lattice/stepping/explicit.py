@@ -10,6 +10,7 @@ from lattice.stepping.rates import Rates
 from lattice.stepping.tolerance import Tolerance
 from waves.arrays import Array
 from waves.kernels.cache import vectorized
+from waves.kernels.lanes import bits, from_bits
 
 _DENSE = tableau.continuous(SHARES)
 _BLOCK = 1024
@@ -86,9 +87,6 @@ def _error(
 ) -> float:
     """The largest scaled error, NaN if there is one. Also flushes ``new`` and finds its magnitudes."""
     worst = 0
-    ratios, sizes = np.empty(_BLOCK), np.empty(_BLOCK)
-    # Nonnegative floats order like their bits, with NaN on top, and a maximum of integers vectorizes.
-    ratio_bits, size_bits = ratios.view(np.int64), sizes.view(np.int64)
     w0, w1, w2, w3, w4, w5, w6 = weights[0], weights[1], weights[2], weights[3], weights[4], weights[5], weights[6]
     for i in range(len(old)):
         biggest, floor = 0, floors[i]
@@ -98,12 +96,9 @@ def _error(
             k4, k5, k6 = slopes[4, i, start:], slopes[5, i, start:], slopes[6, i, start:]
             for j in range(len(after)):
                 error = w0 * k0[j] + w1 * k1[j] + w2 * k2[j] + w3 * k3[j] + w4 * k4[j] + w5 * k5[j] + w6 * k6[j]
-                size = abs(after[j])
-                ratios[j] = abs(error / (tol * (abs(before[j]) + size) + floor * scale[j] + 1e-260))
-                sizes[j] = size / scale[j]
+                allowed = tol * (abs(before[j]) + abs(after[j])) + floor * scale[j] + 1e-260
+                worst, biggest = max(worst, bits(error / allowed)), max(biggest, bits(after[j] / scale[j]))
             for j in range(len(after)):
                 after[j] = 0.0 if abs(after[j]) < tableau.NEGLIGIBLE else after[j]
-                worst, biggest = max(worst, ratio_bits[j]), max(biggest, size_bits[j])
-        largest.view(np.int64)[i] = biggest
-    ratio_bits[0] = worst
-    return ratios[0]
+        largest[i] = from_bits(biggest)
+    return from_bits(worst)

@@ -18,6 +18,7 @@ from lattice.stepping.tolerance import Tolerance
 from waves.arrays import Array
 from waves.kernels import emit
 from waves.kernels.cache import generated
+from waves.kernels.lanes import aligned
 from waves.language.structure import Structure
 from waves.system import System
 
@@ -125,7 +126,7 @@ def _maxima(size: int) -> list[str]:
     for i in range(size):
         old, new = (f"{name}[np.uint64(begin + {size} * j + {i})]" for name in ("old", "now"))
         error = partial_sums.scaled_error(f"work[np.uint64({size} * j + {i})]", old, new, f"floor{i}")
-        lines += [f"worst = max(worst, {error})", f"largest{i} = max(largest{i}, {partial_sums.size_of(new)})"]
+        lines += [f"worst = max(worst, {error})", f"largest{i} = max(largest{i}, lanes.bits({new}))"]
     return partial_sums.reporting(
         size, [f"for j in range(min({_BLOCK}, sites - block * {_BLOCK})):", *emit.indented(lines)]
     )
@@ -177,11 +178,11 @@ class FusedGraph:
         layout, edges = _Layout(system.structure), _blocked_edges(graph)
         # Nodes without edges fill the last block, and a vector may reach a little past it. Neither is reported.
         length = -(-graph.sites // _BLOCK) * _BLOCK * system.size
-        self._old, *self._stages = (threads.aligned(length + layout.width) for _ in range(3))
+        self._old, *self._stages = (aligned(length + layout.width) for _ in range(3))
         self._shape = graph.sites, system.size
         self.restart(state)
         powers = np.array([link.operator.value or 2.0 for link in system.links])
-        self._fixed = threads.aligned(KEPT * length), graph.sites, system.constants, powers, *edges
+        self._fixed = aligned(KEPT * length), graph.sites, system.constants, powers, *edges
         kernel = generated(_source(system.structure, len(edges[-1]) > 1))
         self._team = threads.Team(
             kernel, -(-graph.sites // (_BLOCK * _BLOCKS)), state.size, layout.total, system.size + 1

@@ -12,8 +12,6 @@ STAGES, KEPT = 7, 3
 LAST = STAGES - 1
 # Row s weighs the slopes for the state after stage s; the last row weighs them for the error.
 _WEIGHTS = [*tableau.COUPLING, tableau.ERROR]
-# Nonnegative floats order like their bits, with NaN on top, and a maximum of integers vectorizes.
-_BITS = "np.float64({}).view(np.int64)"
 
 
 def weights() -> list[str]:
@@ -41,15 +39,11 @@ def after(stage: int, slope: str, old: str, kept: Callable[[int], str]) -> tuple
 
 def scaled_error(error: str, old: str, new: str, floor: str) -> str:
     """The bits of the error in units of the tolerance; see ``Tolerance``."""
-    return size_of(f"({error}) / (tol * (abs({old}) + abs({new})) + {floor})")
+    return f"lanes.bits(({error}) / (tol * (abs({old}) + abs({new})) + {floor}))"
 
 
 def flushed(value: str) -> str:
     return f"0.0 if abs({value}) < {tableau.NEGLIGIBLE!r} else {value}"
-
-
-def size_of(value: str) -> str:
-    return _BITS.format(f"abs({value})")
 
 
 def floors(size: int) -> list[str]:

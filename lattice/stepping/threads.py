@@ -16,6 +16,7 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.kernels import emit
+from waves.kernels.lanes import aligned
 
 # A thread pays off from about this many values a job.
 _WORTH_A_THREAD = 40_000
@@ -100,9 +101,3 @@ class Team:
         while (job := self._job)[0] > done:
             self._kernel(*job[1], *self._own[index], False)
             done = job[0]
-
-
-def aligned(length: int) -> Array:
-    """Ones, starting on a cache line."""
-    spare = np.ones(length + 8)
-    return spare[(-spare.ctypes.data % 64) // 8 :][:length]

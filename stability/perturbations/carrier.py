@@ -5,9 +5,8 @@ import numpy as np
 from lattice.spaces.chain import Chain
 from stability.waveform import Waveform
 from waves.arrays import Array
-from waves.fronts.frame import Frame
 from waves.kernels.cache import compiled
-from waves.operators.stencil import derivative, interpolation
+from waves.operators.lagrange import derivative, interpolation
 
 # Entries of the table per front width, enough for cubic interpolation to about 1e-6.
 _RESOLUTION = 40
@@ -21,7 +20,7 @@ class Carrier:
         self.wave, self.chain, self.shift = wave, chain, 0.0
         curve, system = wave.curve, wave.system
         nodes, values = np.array(curve.nodes), np.array(curve.values)
-        frame = Frame(system, wave.start, nodes, curve.order or 2, dict.fromkeys(system.links, chain.exponent))
+        frame = wave.frame(nodes, curve.order or 2, chain.exponent)
         frame.residual(values, wave.speed)
         self._stride = 1 if wave.pinned else int(np.ceil(_RESOLUTION * chain.spacing / wave.width))
         self._spacing = chain.spacing / self._stride

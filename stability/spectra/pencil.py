@@ -13,8 +13,8 @@ from stability.perturbations.trackers import log_weight
 from stability.waveform import Waveform
 from waves.arrays import Array
 from waves.fronts import mesh
-from waves.fronts.frame import Coupling, Frame
-from waves.operators.stencil import derivative
+from waves.operators.lagrange import derivative
+from waves.operators.stencil import Stencil
 
 _ORDER = 10
 # Nodes held at zero at each end.
@@ -32,22 +32,23 @@ class Pencil:
         self.nodes = nodes = _grid(wave, weight, stretch, finer)
         self._logs = log_weight(nodes, weight)
         self.values = np.ascontiguousarray(wave.curve(nodes))
-        frame = Frame(
-            wave.system, wave.start, nodes, 2 if wave.pinned else _ORDER, dict.fromkeys(wave.system.links, weight)
-        )
-        terms = frame.couplings(self.values, wave.speed)
-        self.lags = np.array(sorted({term.lag for term in terms}))
         self.size = wave.system.size * (len(nodes) - 2 * _CLOSED)
-        self.parts = [sum(self._matrix(term) for term in terms if term.lag == lag).tocsc() for lag in self.lags]  # type: ignore[union-attr]
+        frame = wave.frame(nodes, 2 if wave.pinned else _ORDER, weight)
+        frame.residual(self.values, wave.speed)
+        slopes, couplings = frame.jacobian()
+        terms = [(lag, self._matrix(stencil, slopes, term)) for stencil, rows, lag in couplings for term in rows]
+        self.lags = np.array(sorted({lag for lag, _ in terms}))
+        self.parts = [sum(matrix for own, matrix in terms if own == lag).tocsc() for lag in self.lags]  # type: ignore[union-attr]
 
-    def _matrix(self, term: Coupling) -> Any:
+    def _matrix(self, stencil: Stencil, slopes: Array, term: Array) -> Any:
+        row, column, left, right = term
         count, size, sizes = len(self.nodes), self.wave.system.size, self.wave.sizes
-        rows, offsets = np.nonzero(term.stencil.weights)
-        columns = term.stencil.start[rows] + offsets
-        values = term.stencil.weights[rows, offsets] * term.left[rows] * term.right[columns]
-        values *= np.exp(np.minimum(self._logs[rows] - self._logs[columns], 600)) * sizes[term.column] / sizes[term.row]
+        rows, offsets = np.nonzero(stencil.weights)
+        columns = stencil.start[rows] + offsets
+        values = stencil.weights[rows, offsets] * slopes[left, rows] * slopes[right, columns]
+        values *= np.exp(np.minimum(self._logs[rows] - self._logs[columns], 600)) * sizes[column] / sizes[row]
         kept = (np.minimum(rows, columns) >= _CLOSED) & (np.maximum(rows, columns) < count - _CLOSED)
-        places = (rows[kept] - _CLOSED) * size + term.row, (columns[kept] - _CLOSED) * size + term.column
+        places = (rows[kept] - _CLOSED) * size + row, (columns[kept] - _CLOSED) * size + column
         return sparse.coo_array((values[kept], places), (self.size, self.size)).tocsr()
 
     def factored(self, s: complex) -> Any:

@@ -12,7 +12,7 @@ from stability.spectra.pencil import Pencil
 from stability.waveform import Waveform
 from waves.arrays import Array
 from waves.dispersion.growth import chebyshev, history_weights
-from waves.operators.stencil import interpolation
+from waves.operators.lagrange import interpolation
 
 _KRYLOV = 60
 # Two grids must agree on an eigenvalue to this share of its distance from the essential spectrum.

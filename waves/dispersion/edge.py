@@ -32,28 +32,29 @@ class LeadingEdge:
         position = self.linear.members.index
         return bool(self.linear.drives[position(source.members[0]), position(target.members[0])])
 
-    def shape(self, block: Linearization, lead: int, z: float, speed: float) -> Array:
-        """v with v[lead] = 1 such that v exp(z xi) solves every linear equation but that of ``lead``.
+    def shapes(self, block: Linearization, lead: int, z: Array, speed: float) -> Array:
+        """For each z, v with v[lead] = 1 such that v exp(z xi) solves every linear equation but that of ``lead``.
 
         Where z is a root of the block, it solves that one too. Species that the block feeds follow along.
         """
-        members = np.array(self.linear.members)
-        position = self.linear.members.index(lead)
-        matrix = self.linear.characteristic(np.array([z]), np.array([speed * z]))[0]
-        vector = np.zeros(self.size)
-        vector[lead] = 1.0
-        own = np.isin(members, block.members)
+        members = self.linear.members
+        position, vectors = members.index(lead), np.zeros((len(z), self.size))
+        vectors[:, lead] = 1.0
+        fed = [k for k, driven in enumerate(self.linear.drives[position].tolist()) if driven and k != position]
+        if not fed:
+            return vectors
+        matrices = self.linear.characteristic(z, speed * z)
         # At a resonance with a species downstream, its tail is left for the grid to find.
-        for others in (self.linear.drives[position].copy(), own):
-            others[position] = False
+        for others in (fed, [k for k in fed if members[k] in block.members]):
+            rows = matrices.take(others, axis=1)
             try:
-                solved = np.linalg.solve(matrix[np.ix_(others, others)], -matrix[others, position])
+                solved = np.linalg.solve(rows.take(others, axis=2), -rows[:, :, position, None])
             except np.linalg.LinAlgError:
                 continue
             if np.isfinite(solved).all():
-                vector[members[others]] = solved
+                vectors[:, [members[k] for k in others]] = solved[:, :, 0]
                 break
-        return vector
+        return vectors
 
     def steep_exponent(self, speed: float) -> float | None:
         """The exponent ahead of a front that is not pulled: the least at which some block outruns ``speed`` again."""

@@ -1,81 +1,171 @@
-"""The Jacobian as a banded matrix, with the species of each node next to each other."""
+"""The Jacobian as a banded matrix, with the species of each node next to each other, and its LU factors.
+
+LAPACK's banded routines would do, but they treat the band as equally wide everywhere. On an adapted grid it is wide
+only at the front, and following its outline is several times faster.
+"""
 
 import numpy as np
-from scipy.linalg import lapack
 
 from waves.arrays import Array
 from waves.errors import ConvergenceError
-from waves.fronts.frame import Coupling
-from waves.kernels.cache import compiled
+from waves.fronts.frame import Jacobian
+from waves.kernels.cache import compiled, inlined
+from waves.kernels.lanes import WIDTH, aligned, load, store
 from waves.limits import MATRIX_ENTRIES
+
+# Rows are exchanged only for a pivot this many times larger, since each exchange widens the factors.
+_PIVOTING = 4.0
 
 
 class Banded:
     """The couplings among the nodes from ``first`` on, for unknowns in units of ``scales`` (species, nodes).
 
-    Stored as LAPACK wants it: ``entries[j, below + above + i - j]`` is element (i, j).
+    Element (i, j) is ``entries[origin + stride * i + j]``. The stride is a whole number of vectors, so that a column
+    lies in the same lane of every row. The multipliers of step i replace the part of row i that it has eliminated.
     """
 
-    def __init__(self, couplings: list[Coupling], scales: Array, first: int) -> None:
-        self.size, self.first = len(scales), first
-        stencils = {id(term.stencil): term.stencil for term in couplings}
-        below, above = np.max([_extent(*stencil, first) for stencil in stencils.values()], axis=0)
-        self.below, self.above = (int(nodes + 1) * self.size - 1 for nodes in (below, above))
-        shape = self.size * (scales.shape[1] - first), 2 * self.below + self.above + 1
-        if shape[0] * shape[1] > MATRIX_ENTRIES:
+    def __init__(self, jacobian: Jacobian, scales: Array, first: int) -> None:
+        size, nodes = len(scales), scales.shape[1] - first
+        # For each node, the last row in the columns up to it, and the last column in the rows up to it.
+        self._outline = np.zeros((2, nodes), np.int64)
+        for coupling in jacobian.couplings:
+            below, above = _widen(self._outline, first, *coupling.stencil)
+        self.below, self.above = (below + 1) * size - 1, (above + 1) * size - 1
+        self.count, stride = size * nodes, ((2 * self.below + self.above) // WIDTH + 3 | 1) * WIDTH
+        if self.count * stride > MATRIX_ENTRIES:
             raise ConvergenceError(
-                f"The wave needs {shape[0]:,} unknowns, each coupled to {self.below + self.above:,} others, which is "
+                f"The wave needs {self.count:,} unknowns, each coupled to {self.below + self.above:,} others, which is "
                 f"past the limit of {MATRIX_ENTRIES:,} matrix entries. Try a larger --tol."
             )
-        self.middle = self.below + self.above
-        self.entries = np.zeros(shape)
-        for row, column, left, stencil, right, _ in couplings:
-            _scatter(self.entries, self.middle, scales, first, row, column, left, *stencil, right)
+        origin = (self.below // WIDTH + 2) * WIDTH
+        self._layout = aligned(origin + self.count * (stride + 1) + WIDTH), origin, stride
+        for stencil, terms, _ in jacobian.couplings:
+            _scatter(*self._layout, scales, first, jacobian.slopes, terms, *stencil)
+        #: A view, which can be changed until the matrix is factored.
+        self.diagonal = self._layout[0][origin :: stride + 1][: self.count]
+        self._steps = np.empty((self.count, 3), np.int64)
 
-    @property
-    def diagonal(self) -> Array:
-        """A view, which can be changed until the matrix is factored."""
-        return self.entries[:, self.middle]
+    def factor(self, shift: float = 0.0) -> bool:
+        """Replace the matrix, less ``shift`` times the identity, by its factors. False if it is singular."""
+        return _factor(*self._layout, self.below, self._outline, shift, self._steps)
 
-    def factor(self) -> bool:
-        """Replace the matrix by its LU factors. False if it is singular."""
-        self._factors, self._pivots, status = lapack.dgbtrf(self.entries.T, self.below, self.above, overwrite_ab=True)
-        return status == 0
+    def solve(self, vectors: Array) -> None:
+        """Replace the start of each row of ``vectors`` by the solution for it."""
+        _solve(*self._layout, self.below, self._steps, vectors)
 
-    def solve(self, vector: Array) -> Array:
-        return lapack.dgbtrs(self._factors, self.below, self.above, vector, self._pivots)[0]
+
+@inlined
+def _length(start: Array, weights: Array, row: int) -> int:
+    """The length of a stencil's row without its trailing zeros."""
+    length = min(weights.shape[1], len(start) - start[row])
+    while length > 1 and weights[row, length - 1] == 0.0:
+        length -= 1
+    return length
 
 
 @compiled
-def _extent(start: Array, weights: Array, first: int) -> tuple[int, int]:
-    below = above = 0
-    for j in range(first, len(start)):
-        last = weights.shape[1] - 1
-        while last > 0 and weights[j, last] == 0.0:
-            last -= 1
-        below, above = max(below, j - max(start[j], first)), max(above, start[j] + last - j)
+def _widen(outline: Array, first: int, start: Array, weights: Array) -> tuple[int, int]:
+    """Make the outline hold a stencil, and return how many nodes it now reaches below and above the diagonal."""
+    below = above = bottom = right = 0
+    for j in range(outline.shape[1]):
+        left = max(start[first + j] - first, 0)
+        outline[0, left] = max(outline[0, left], j)
+        outline[1, j] = max(outline[1, j], start[first + j] - first + _length(start, weights, first + j) - 1)
+    for j in range(outline.shape[1]):
+        bottom = outline[0, j] = max(bottom, outline[0, j], j)
+        right = outline[1, j] = max(right, outline[1, j], j)
+        below, above = max(below, bottom - j), max(above, right - j)
     return below, above
 
 
 @compiled
 def _scatter(
     entries: Array,
-    middle: int,
+    origin: int,
+    stride: int,
     scales: Array,
     first: int,
-    row: int,
-    column: int,
-    left: Array,
+    slopes: Array,
+    terms: Array,
     start: Array,
     weights: Array,
-    right: Array,
 ) -> None:
-    size = len(scales)
+    size, scaled = len(scales), np.empty((len(terms), len(start)))
+    for t in range(len(terms)):
+        for j in range(len(start)):
+            scaled[t, j] = slopes[terms[t, 3], j] * scales[terms[t, 1], j]
     for j in range(first, len(start)):
-        i = (j - first) * size + row
-        for k in range(max(first - start[j], 0), weights.shape[1]):
-            if weights[j, k] != 0.0:
-                node = start[j] + k
-                other = (node - first) * size + column
-                value = left[j] * weights[j, k] * right[node] * (scales[column, node] / scales[row, j])
-                entries[other, middle + i - other] += value
+        begin, length = start[j], _length(start, weights, j)
+        for t in range(len(terms)):
+            row, column = terms[t, 0], terms[t, 1]
+            left, inverse = slopes[terms[t, 2], j], 1.0 / scales[row, j]
+            at = origin + stride * ((j - first) * size + row) + (begin - first) * size + column
+            for k in range(max(first - begin, 0), length):
+                value = weights[j, np.uint64(k)] * scaled[t, np.uint64(begin + k)] * inverse
+                entries[np.uint64(at + k * size)] += value * left
+
+
+@inlined
+def _pivot(entries: Array, diagonal: int, stride: int, rows: int) -> int:
+    """How many rows below the diagonal the pivot lies."""
+    best, largest = 0, _PIVOTING * abs(entries[diagonal])
+    for i in range(1, rows + 1):
+        size = abs(entries[np.uint64(diagonal + i * stride)])
+        if size > largest:
+            best, largest = i, size
+    return best
+
+
+@compiled
+def _factor(entries: Array, origin: int, stride: int, below: int, outline: Array, shift: float, steps: Array) -> bool:
+    """``steps[k]`` gets the distance to the pivot's row, and how far step k reaches down and to the right."""
+    size, right = len(steps) // outline.shape[1], 0
+    for k in range(len(steps)):
+        entries[origin + k * (stride + 1)] -= shift
+    for k in range(len(steps)):
+        row = origin + k * stride
+        rows = (outline[0, np.uint32(k) // np.uint32(size)] + 1) * size - 1 - k
+        distance = _pivot(entries, row + k, stride, rows)
+        right = max(right, (outline[1, np.uint32(k + distance) // np.uint32(size)] + 1) * size - 1)
+        for j in range(row + k, row + right + 1 if distance else 0):
+            own, other = np.uint64(j), np.uint64(j + distance * stride)
+            entries[own], entries[other] = entries[other], entries[own]
+        steps[k, 0], steps[k, 1], steps[k, 2] = distance, rows, right - k
+        inverse = 1.0 / entries[row + k]
+        if not 0 < abs(inverse) < np.inf:
+            return False
+        multipliers = row + k - below - WIDTH - 1
+        for i in range(1, rows + 1):
+            entries[np.uint64(multipliers + i)] = entries[np.uint64(row + k + i * stride)] * inverse
+        # Whole vectors also change columns up to k of the lower rows, which are not read again.
+        begin, end = row + (k + 1) // WIDTH * WIDTH, row + right + 1
+        while begin + WIDTH < end:
+            near, far = load(entries, begin, WIDTH), load(entries, begin + WIDTH, WIDTH)
+            for i in range(1, rows + 1):
+                at, multiplier = begin + i * stride, entries[np.uint64(multipliers + i)]
+                store(entries, at, load(entries, at, WIDTH) - multiplier * near)
+                store(entries, at + WIDTH, load(entries, at + WIDTH, WIDTH) - multiplier * far)
+            begin += 2 * WIDTH
+        if begin < end:
+            near = load(entries, begin, WIDTH)
+            for i in range(1, rows + 1):
+                at, multiplier = begin + i * stride, entries[np.uint64(multipliers + i)]
+                store(entries, at, load(entries, at, WIDTH) - multiplier * near)
+        entries[row + k] = inverse
+    return True
+
+
+@compiled
+def _solve(entries: Array, origin: int, stride: int, below: int, steps: Array, vectors: Array) -> None:
+    for x in vectors:
+        for k in range(len(steps)):
+            value, multipliers = x[k + steps[k, 0]], origin + k * (stride + 1) - below - WIDTH - 1
+            x[k + steps[k, 0]], x[k] = x[k], value
+            for i in range(1, steps[k, 1] + 1):
+                x[np.uint64(k + i)] -= value * entries[np.uint64(multipliers + i)]
+        for k in range(len(steps) - 1, -1, -1):
+            value, diagonal = x[k], origin + k * (stride + 1)
+            # The nearest unknowns come last, since they were found last.
+            for j in range(steps[k, 2], 0, -1):
+                value -= entries[np.uint64(diagonal + j)] * x[np.uint64(k + j)]
+            x[k] = value * entries[diagonal]

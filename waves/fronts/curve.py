@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from waves.arrays import Array
-from waves.dispersion.scalar import bracketed_root
 from waves.fronts.front import Front
 from waves.fronts.tails import PowerTail
-from waves.operators.stencil import interpolation
+from waves.kernels.cache import compiled
+from waves.operators.lagrange import interpolation
 from waves.results import Record
 
 # Nodes next to the left end, where interpolation would reach past it.
@@ -48,8 +48,8 @@ class Curve(Record):
         """The deviation at a vector of points, of shape (species, points)."""
         if self.order == 0:
             return self.values[:, np.searchsorted((self.nodes[1:] + self.nodes[:-1]) / 2, xi)]
-        nodes, edge = np.array(self.nodes), self.nodes[_MARGIN]
-        result = interpolation(nodes, np.clip(xi, edge, nodes[-1]), self.order) @ np.array(self.values)
+        edge = self.nodes[_MARGIN]
+        result = interpolation(self.nodes, np.minimum(np.maximum(xi, edge), self.nodes[-1]), self.order) @ self.values
         if (beyond := xi < edge).any():
             distance = np.log(xi[beyond] / edge) if self.algebraic else edge - xi[beyond]
             result[:, beyond] *= np.exp(-np.multiply.outer(self.decay, distance))
@@ -65,31 +65,31 @@ class Curve(Record):
 
 
 def _center(front: Front) -> float:
-    nodes, order = front.nodes, front.frame.order
-    differing = np.flatnonzero(front.problem.jump)
-    species = differing[0] if differing.size else int(np.argmax(np.abs(front.values).max(axis=1) > 0))
-    row = front.values[species]
-    if differing.size:
-        half = (row[-1] if front.problem.ends.open_ended else front.problem.jump[species]) / 2
-        around = int(np.argmax(row / half >= 1))
-        low, high = around - 1, around
-    else:
-        around = int(np.abs(row).argmax())
-        low, high = around - 1, around + 1
-    # The polynomial through the nearest nodes, in a variable that is 0 at the node and about 1 at its neighbors.
-    window = slice(max(around - order // 2, 0), around + order // 2 + 1)
-    unit = (nodes[window][-1] - nodes[window][0]) / 2
-    powers = np.linalg.solve(np.vander((nodes[window] - nodes[around]) / unit), row[window] - row[around])
-    if differing.size:
-        powers[-1] += row[around] - half
-    coefficients = (powers if differing.size else np.polyder(powers)).tolist()
+    jump = front.problem.jump
+    if jump.any():
+        species = jump.nonzero()[0][0]
+        row = front.values[species]
+        half = (row[-1] if front.problem.ends.open_ended else jump[species]) / 2
+        return _root(front.nodes, row, int((row / half >= 1).argmax()), front.frame.order // 2, half, False)
+    row = front.values[int(np.argmax(np.abs(front.values).max(axis=1) > 0))]
+    return _root(front.nodes, row, int(np.abs(row).argmax()), front.frame.order // 2, 0.0, True)
 
-    def polynomial(x: float) -> float:
-        total = 0.0
-        for coefficient in coefficients:
-            total = total * (x - 2) + coefficient
-        return total
 
-    # The variable is moved away from 0, where a relative accuracy would mean nothing.
-    bounds = (nodes[[low, min(high, len(nodes) - 1)]] - nodes[around]) / unit + 2
-    return float(nodes[around] + unit * (bracketed_root(polynomial, *bounds) - 2))
+@compiled
+def _root(nodes: Array, row: Array, around: int, reach: int, level: float, peak: bool) -> float:
+    """Where the polynomial through the nodes ``around`` one passes ``level`` before it, or has its ``peak``."""
+    first, end = max(around - reach, 0), min(around + reach + 1, len(nodes))
+    unit, x, differences = nodes[end - 1] - nodes[first], np.empty(end - first), np.empty(end - first)
+    for k in range(len(x)):
+        x[k], differences[k] = (nodes[first + k] - nodes[around]) / unit, row[first + k] - level
+    for gap in range(1, len(x)):
+        for k in range(len(x) - 1, gap - 1, -1):
+            differences[k] = (differences[k] - differences[k - 1]) / (x[k] - x[k - gap])
+    low, high = x[max(around - first - 1, 0)], x[min(around - first + peak, len(x) - 1)]
+    for _ in range(54):
+        middle, value, slope = (low + high) / 2, 0.0, 0.0
+        for k in range(len(x) - 1, -1, -1):
+            value, slope = value * (middle - x[k]) + differences[k], slope * (middle - x[k]) + value
+        passed = (slope > 0) != (row[around] > 0) if peak else (value > 0) == (level > 0)
+        low, high = (low, middle) if passed else (middle, high)
+    return nodes[around] + unit * (low + high) / 2

@@ -1,5 +1,6 @@
 """The grid and the domain that a front calls for."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,10 +9,11 @@ from waves.arrays import Array
 from waves.errors import ConvergenceError
 from waves.fronts import mesh
 from waves.fronts.front import Front
-from waves.fronts.tails import FlatTail, PowerTail
+from waves.fronts.tails import PowerTail
+from waves.kernels.cache import compiled
 
-# A grid is accepted while it is at most this many times rougher than the target.
-_SLACK = 5.0
+#: A grid is accepted while it is at most this many times rougher than the target.
+SLACK = 5.0
 # Grids of more nodes than this are worth coarsening, and wakes of more nodes are taken to oscillate.
 _LARGE_GRID, _LONG_WAKE = 300, 240
 # Below this, roughness is round-off, which no finer grid removes.
@@ -43,9 +45,8 @@ ROUGH = Accuracy(4, 0.03, 1e-5)
 CAREFUL = Accuracy(10, 3e-4, 1e-5)
 
 
-def roughness(front: Front) -> Array:
+def roughness(front: Front, order: int) -> Array:
     """The roughness at each node of the grid. At its ends the closure's own mismatch would dominate."""
-    order = front.frame.order
     result = mesh.roughness(front.nodes, front.values, front.scales, order)[front.first :]
     for lift in front.tail.lifts:
         # The stencils act on the true exponential, however flat the stored values are.
@@ -55,25 +56,24 @@ def roughness(front: Front) -> Array:
     return result
 
 
-def _largest(front: Front, reference: Array) -> Array:
-    return (np.abs(front.values[:, front.first :] - reference[:, None]) / front.sizes[:, None]).max(axis=0)
+@compiled
+def _farthest(values: Array, sizes: Array, begin: int, end: int, from_last: bool) -> float:
+    """The largest deviation on some nodes, from the state ahead or from the last value, beside the species' sizes."""
+    largest = 0.0
+    for i in range(len(values)):
+        for j in range(begin, end):
+            largest = max(largest, abs(values[i, j] - (values[i, -1] if from_last else 0.0)) / sizes[i])
+    return largest
 
 
 def left_end(front: Front, cutoff: float) -> float:
     """Where the domain should begin: its present end, unless the wave there is still above the cutoff."""
     grid, position = front.grid, front.position
-    deviation = _largest(front, np.zeros(len(front.values)))
-    if isinstance(front.tail, PowerTail):
-        # Beyond the grid the power law takes over, and is right to about (front's width / distance).
-        width = position - grid[np.argmax(deviation > 0.1)]
-        enough = 30 * deviation[0] * max(width, front.problem.lengths[1]) < cutoff * (position - grid[0])
-        return grid[0] if enough else position - 6 * (position - grid[0])
-    if isinstance(front.tail, FlatTail):
-        # The closure forces the wave to zero at the end, so it is judged a quarter of the way in.
-        short = np.interp(0.75 * grid[0] + 0.25 * position, grid, deviation) > cutoff
-        return position - (1.6 if short else 1.0) * (position - grid[0])
-    level = deviation[: front.frame.order].max() * np.exp(-front.tail.flattest * (grid[front.frame.order] - grid[0]))
-    left = grid[0] - (max(np.log(level / cutoff), 1.0) / front.tail.flattest if level > 3 * cutoff else 0.0)
+    if not front.tail.flattest:
+        return _far_left_end(front, cutoff)
+    level = _farthest(front.values, front.sizes, front.first, front.first + front.frame.order, False)
+    level *= math.exp(-front.tail.flattest * (grid[front.frame.order] - grid[0]))
+    left = grid[0] - (max(math.log(level / cutoff), 1.0) / front.tail.flattest if level > 3 * cutoff else 0.0)
     if front.tail.lingering < front.tail.flattest:
         # The closure forces that species to zero at the end, so its need is not seen there.
         needed = -np.log(cutoff) / front.tail.lingering
@@ -86,36 +86,52 @@ def left_end(front: Front, cutoff: float) -> float:
     return float(left)
 
 
+def _far_left_end(front: Front, cutoff: float) -> float:
+    """The same for a tail that is not exponential."""
+    grid, position = front.grid, front.position
+    deviation = (np.abs(front.values[:, front.first :]) / front.sizes[:, None]).max(axis=0)
+    if isinstance(front.tail, PowerTail):
+        # Beyond the grid the power law takes over, and is right to about (front's width / distance).
+        width = position - grid[np.argmax(deviation > 0.1)]
+        enough = 30 * deviation[0] * max(width, front.problem.lengths[1]) < cutoff * (position - grid[0])
+        return grid[0] if enough else position - 6 * (position - grid[0])
+    # The flat closure forces the wave to zero at the end, so it is judged a quarter of the way in.
+    short = np.interp(0.75 * grid[0] + 0.25 * position, grid, deviation) > cutoff
+    return position - (1.6 if short else 1.0) * (position - grid[0])
+
+
 def _representable(front: Front, left: float) -> bool:
     """Whether no invader underflows by ``left``, and no lifted one is stored large enough to act on the others."""
     for lift in front.tail.lifts:
         rows = [i for i in lift.fields if i < len(front.values)]
         if (np.abs(front.values[rows][:, lift(front.nodes) > 1e-12]) > 1e-30 * front.sizes[rows, None]).any():
             return False
-    return bool(
-        (np.abs(front.tail.values(front.unknowns, np.array([left])))[front.problem.invaders] > _UNDERFLOW).all()
-    )
+    there = front.joint if left == front.grid[0] else front.tail.values(front.unknowns, np.array([left]))[:, 0]
+    return all(abs(value) > _UNDERFLOW for value in there[front.problem.invaders].tolist())
 
 
 def right_end(front: Front, cutoff: float) -> float:
     """Where the domain should end: its present end, unless the last third of the wake is not yet flat."""
     grid, position = front.grid, front.position
-    deviation = _largest(front, front.values[:, -1])
-    flat = deviation[np.searchsorted(grid, position + (grid[-1] - position) / 1.5) - 1 :].max() <= cutoff
+    begin = int(front.nodes.searchsorted(position + (grid[-1] - position) / 1.5)) - 1
+    flat = _farthest(front.values, front.sizes, begin, len(front.nodes), True) <= cutoff
     return float(grid[-1] if flat else position + 2.5 * (grid[-1] - position))
 
 
 def adapted(front: Front, accuracy: Accuracy, extend_right: bool = True) -> Front | None:
     """The front on a better grid, or None if its own will do."""
-    rough = roughness(front) / accuracy.roughness
+    rough = roughness(front, accuracy.order) / accuracy.roughness
     left = left_end(front, accuracy.cutoff)
     right = right_end(front, accuracy.cutoff) if extend_right else front.grid[-1]
-    factor = np.clip(np.maximum(rough, 1e-30) ** (-1 / accuracy.order), 0.25, 2.0)
-    wasteful = len(factor) > _LARGE_GRID and np.mean(1 / factor) < 0.55 and accuracy is ROUGH
-    if rough.max() <= _SLACK and left >= front.grid[0] and right == front.grid[-1] and not wasteful:
+    too_rough = not rough.max() <= SLACK
+    fits = not too_rough and left >= front.grid[0] and right == front.grid[-1]
+    if fits and (len(rough) <= _LARGE_GRID or accuracy is not ROUGH):
         return None
-    last = front.first + len(rough) - 1 - int(np.argmax(rough[::-1] > _SLACK))
-    if rough.max() > _SLACK and last - front.middle > _LONG_WAKE:
+    factor = np.maximum(np.maximum(rough, 2.0**-accuracy.order) ** (-1 / accuracy.order), 0.25)
+    if fits and np.mean(1 / factor) >= 0.55:
+        return None
+    last = front.first + len(rough) - 1 - int((rough[::-1] > SLACK).argmax())
+    if too_rough and last - front.middle > _LONG_WAKE:
         # A coarse grid damps an oscillating wake and so hides how far it reaches: carry the spacing on.
         spacing = mesh.spacings(front.grid)
         wanted = (spacing * factor)[last - front.first - _LONG_WAKE // 4 : last - front.first].min()

@@ -3,31 +3,69 @@
 Working with the deviation keeps full relative accuracy in the leading edge, whatever the state ahead is.
 """
 
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from waves.arrays import Array
 from waves.fronts.lift import Lift
-from waves.kernels.cache import vectorized
-from waves.operators.stencil import Stencil, derivative
-from waves.system import Link, System
+from waves.kernels.cache import compiled, inlined
+from waves.operators.lagrange import derivative
+from waves.operators.stencil import Stencil
+from waves.system import System
+
+# The last two rows of the slopes: ones, and minus the speed.
+_ONE, _DRIFT = -2, -1
+# What terms can share: fields from the outermost to the innermost, the slopes between them, and the lag.
+_Key = tuple[tuple[int, ...], tuple[int, ...], float]
 
 
 class Coupling(NamedTuple):
-    """The term diag(left) @ stencil @ diag(right) of the Jacobian's block (row, column), delayed by ``lag``."""
+    """The terms of the Jacobian that share a stencil and a ``lag``.
 
-    row: int
-    column: int
-    left: Array
+    A row (i, k, left, right) of ``terms`` adds diag(slopes[left]) @ stencil @ diag(slopes[right]) to block (i, k).
+    """
+
     stencil: Stencil
-    right: Array
+    terms: Array
     lag: float
 
 
+class Jacobian(NamedTuple):
+    slopes: Array
+    couplings: list[Coupling]
+
+
+class _Plan(NamedTuple):
+    """What is the same on every grid. A species' stencil is its slope, and a link's is its operator."""
+
+    #: For each field, the first one with the same stencil.
+    alike: list[int]
+    terms: dict[_Key, Array]
+
+
+@lru_cache(maxsize=16)
+def _plan(system: System, lifted: frozenset[int]) -> _Plan:
+    kinds = [None] * system.size + [(link.operator, link.sign, link.lag) for link in system.links]
+    alike = [kinds.index(kind) for kind in kinds]
+    shared = [k if lifted & {k, first} else first for k, first in enumerate(alike)]
+    groups: dict[_Key, list[tuple[int, int, int, int]]] = defaultdict(list)
+    for i in range(system.size):
+        groups[(shared[i],), (), 0.0].append((i, i, _DRIFT, _ONE))
+    for path, lag in zip(system.structure.paths, system.path_lags, strict=True):
+        fields, right = tuple(shared[system.size + k] for k in path.links), path.slopes[-1] if path.links else _ONE
+        groups[fields, path.slopes[1:-1], lag].append((path.row, path.column, path.slopes[0], right))
+    return _Plan(alike, {key: np.array(terms) for key, terms in groups.items()})
+
+
 class Frame:
-    """Arrays have shape (species, nodes). ``exponents`` has the steepest tail that each link must treat exactly."""
+    """Arrays have shape (species, nodes). ``ahead`` is a column of all fields in the state ahead.
+
+    ``exponents`` has the steepest tail that each link must treat exactly.
+    """
 
     def __init__(
         self,
@@ -35,21 +73,23 @@ class Frame:
         ahead: Array,
         nodes: Array,
         order: int,
-        exponents: Mapping[Link, float] | None = None,
+        exponents: Sequence[float],
         lifts: tuple[Lift, ...] = (),
     ) -> None:
         self._lifts = {field: lift for lift in lifts for field in lift.fields}
-        self.system, self.nodes, self.order, self._exponents = system, nodes, order, exponents or {}
-        self.base = np.repeat(system.uniform(ahead[:, None])[0], len(nodes), axis=1)
-        self.fields, self._out = np.zeros((2, *self.base.shape))
-        self.ones = np.ones(len(nodes))
-        self.identity = Stencil(np.arange(len(nodes)), self.ones[:, None].copy())
-        self._stencils: dict[object, Stencil] = {}
+        self._plan = _plan(system, frozenset(self._lifts))
+        self.system, self.nodes, self.order, self._exponents = system, nodes, order, exponents
+        self.base = ahead.repeat(len(nodes), axis=1)
+        self.fields, self._out = np.zeros(self.base.shape), np.zeros(self.base.shape)
+        self._slopes = np.ones((len(system.structure.partials) + 2, len(nodes)))
+        self._identity = Stencil(np.arange(len(nodes)), self._slopes[_ONE].reshape(-1, 1))
+        self._plain: dict[int, Stencil] = {}
+        self._stencils: list[Stencil] = []
+        self._growth: dict[int, Array] = {}
         self._speed = np.nan
         #: From this node on the rates are taken directly. Near a state behind that is neutral they are so small that
         #: their distance from those ahead would bury them.
         self.direct_from: int | None = None
-        self.links: list[Stencil] = []
 
     @property
     def width(self) -> int:
@@ -59,31 +99,28 @@ class Frame:
 
     def _move(self, speed: float) -> None:
         """Get the stencils for a speed. Only those of delays and the side of upwinding depend on it."""
-        if speed == self._speed:
-            return
-        known, self._stencils = self._stencils, {}
-        bias = 1 if speed >= 0 else -1
-        self.slope = self._stencils[bias] = known.get(bias) or derivative(self.nodes, self.nodes, 1, self.order, bias)
-        self._slopes = [self._acting_on(i, self.slope) for i in range(self.system.size)]
-        self.links = []
-        for field, link in enumerate(self.system.links, self.system.size):
-            key = link.operator, link.sign, link.lag * speed
-            stencil = self._stencils.get(key) or known.get(key)
-            self._stencils[key] = stencil or link.stencil(self.nodes, speed, self.order, self._exponents.get(link, 0.0))
-            self.links.append(self._acting_on(field, self._stencils[key]))
+        size, alike, plain = self.system.size, self._plan.alike, self._plain
+        if not plain or (speed >= 0) != (self._speed >= 0):
+            plain[0] = derivative(self.nodes, self.nodes, 1, self.order, 1 if speed >= 0 else -1)
+        for field, link in enumerate(self.system.links, size):
+            if alike[field] == field and (link.lag or field not in plain):
+                exponent = max(z for k, z in enumerate(self._exponents, size) if alike[k] == field)
+                plain[field] = link.stencil(self.nodes, speed, self.order, exponent)
+        self._stencils = [plain[field] for field in alike]
+        for field, lift in self._lifts.items():
+            self._stencils[field], self._growth[field] = lift.conjugated(self._stencils[field], self.nodes)
         self._speed = speed
-
-    def _acting_on(self, field: int, stencil: Stencil) -> Stencil:
-        return self._lifts[field].conjugated(stencil, self.nodes) if field in self._lifts else stencil
+        self._slopes[_DRIFT] = -speed
 
     def _apply(self, k: int, argument: Array, result: Array) -> None:
-        if self.system.size + k in self._lifts:
-            result[:] = self.links[k] @ argument[None]
-        else:
-            _apply(*self.links[k], self.system.links[k].operator.mass, argument, result)
+        field = self.system.size + k
+        _apply(*self._stencils[field], self.system.links[k].operator.mass, argument, result)
+        if field in self._lifts:
+            result += self._growth[field] * argument
 
     def residual(self, values: Array, speed: float) -> Array:
-        self._move(speed)
+        if speed != self._speed:
+            self._move(speed)
         self.fields[: len(values)] = values
         self.system.evaluate(self.fields, self._apply, self._out, self.base)
         if self.direct_from is not None:
@@ -91,40 +128,46 @@ class Frame:
             last = len(self.system.structure.stages) - 1
             self.system.kernels.values(self.base + self.fields, self.system.constants, direct, last)
             self._out[: len(values), self.direct_from :] = direct[: len(values), self.direct_from :]
-        result = np.empty_like(values)
-        _advect(*self.slope, speed, self.fields, self._out, result)
-        for i in self._lifts.keys() & range(len(values)):
-            result[i] = self._out[i] - speed * (self._slopes[i] @ values[i : i + 1])
+        result = np.empty(values.shape)
+        _advect(*self._plain[0], speed, self.fields, self._out, result)
+        for i in self._lifts:
+            if i < len(values):
+                _apply(*self._stencils[i], 0.0, self.fields[i], result[i])
+                result[i] = self._out[i] - speed * (result[i] + self._growth[i] * values[i])
         return result
 
-    def couplings(self, values: Array, speed: float) -> list[Coupling]:
-        """The Jacobian of the residual, term by term."""
-        self.residual(values, speed)
-        slopes = self.system.slopes(self.base + self.fields)
-        terms = [Coupling(i, i, -speed * self.ones, slope, self.ones, 0.0) for i, slope in enumerate(self._slopes)]
-        for path, lag in zip(self.system.structure.paths, self.system.path_lags, strict=True):
-            stencil = self.links[path.links[0]] if path.links else self.identity
-            for link, slope in zip(path.links[1:], path.slopes[1:], strict=False):
-                stencil = stencil.after(slopes[slope], self.links[link])
-            right = slopes[path.slopes[-1]] if path.links else self.ones
-            terms.append(Coupling(path.row, path.column, slopes[path.slopes[0]], stencil, right, lag))
-        return terms
+    def jacobian(self) -> Jacobian:
+        """The derivative of the last residual. The next call overwrites its slopes."""
+        self.system.kernels.slopes(self.base + self.fields, self.system.constants, self._slopes)
+        couplings = []
+        for (fields, between, lag), terms in self._plan.terms.items():
+            stencil = self._stencils[fields[0]] if fields else self._identity
+            for k, slope in enumerate(between, 1):
+                stencil = stencil.after(self._slopes[slope], self._stencils[fields[k]])
+            couplings.append(Coupling(stencil, terms, lag))
+        return Jacobian(self._slopes, couplings)
 
 
-@vectorized
+@inlined
+def _differences(start: Array, weights: Array, values: Array, j: int) -> float:
+    """One row of a stencil on the differences from the node's own value, so that constants come out exactly."""
+    begin, own, even, odd = start[j], values[j], 0.0, 0.0
+    length = min(weights.shape[1], len(values) - begin)
+    for k in range(1, length, 2):
+        even += weights[j, np.uint64(k - 1)] * (values[np.uint64(begin + k - 1)] - own)
+        odd += weights[j, np.uint64(k)] * (values[np.uint64(begin + k)] - own)
+    return even + odd + (weights[j, length - 1] * (values[begin + length - 1] - own) if length % 2 else 0.0)
+
+
+@compiled
 def _apply(start: Array, weights: Array, mass: float, values: Array, out: Array) -> None:
-    """Apply a stencil to the differences from each node's own value, so that constants come out exactly."""
     for j in range(len(start)):
-        window = values[start[j] : start[j] + weights.shape[1]]
-        total = 0.0
-        for k in range(len(window)):
-            total += weights[j, k] * (window[k] - values[j])
-        out[j] = total + mass * values[j]
+        out[j] = _differences(start, weights, values, j) + mass * values[j]
 
 
-@vectorized
+@compiled
 def _advect(start: Array, weights: Array, speed: float, fields: Array, rates: Array, out: Array) -> None:
     for i in range(len(out)):
-        _apply(start, weights, 0.0, fields[i], out[i])
-        for j in range(out.shape[1]):
-            out[i, j] = rates[i, j] - speed * out[i, j]
+        values = fields[i]
+        for j in range(len(start)):
+            out[i, j] = rates[i, j] - speed * _differences(start, weights, values, j)

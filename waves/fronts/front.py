@@ -1,88 +1,96 @@
 """A wave on a grid, at any stage of the iteration."""
 
-from dataclasses import dataclass, replace
-from functools import cached_property
-
 import numpy as np
 
 from waves.arrays import Array
-from waves.fronts import mesh
 from waves.fronts.frame import Frame
 from waves.fronts.problem import Problem
-from waves.fronts.tails import FlatTail, Tail
-from waves.operators.stencil import interpolation
+from waves.fronts.tails import Closure, FlatTail, Tail
+from waves.kernels.cache import compiled
+from waves.kernels.lanes import bits, from_bits
+from waves.operators.lagrange import interpolation
 
 
-@dataclass(frozen=True, eq=False)
 class Front:
-    """``values`` (species, nodes) deviate from the state ahead. Nodes before ``first`` take theirs from the tail."""
+    """``values`` (species, nodes) deviate from the state ahead. Nodes before ``first`` take theirs from the tail.
 
-    problem: Problem
-    frame: Frame
-    first: int
-    values: Array
-    tail: Tail
-    unknowns: Array
+    It takes over the array of values. ``closure`` gives the tail up to node ``first``, where it is ``joint``.
+    """
+
+    def __init__(
+        self, problem: Problem, frame: Frame, values: Array, tail: Tail, unknowns: Array, closure: Closure
+    ) -> None:
+        self.problem, self.frame, self.nodes, self.values = problem, frame, frame.nodes, values
+        self.tail, self.unknowns, self.speed, self._closure = tail, unknowns, tail.speed(unknowns), closure
+        given = closure(unknowns)
+        self.first, self.joint = given.shape[1] - 1, given[:, -1]
+        values[:, : self.first] = given[:, :-1]
+        #: What Newton's method has left to correct, relative to the local scales.
+        self.remaining = np.inf
+        self._measures: tuple[Array, Array, int] | None = None
 
     @classmethod
     def on(cls, problem: Problem, grid: Array, values: Array, tail: Tail, unknowns: Array, order: int) -> "Front":
         """The front with these values on ``grid``, and as many nodes of the tail as the operators reach."""
         spacing, system = grid[1] - grid[0], problem.system
         # Only the terms of the linearization ahead see the tail. To the others it is as good as zero.
-        terms = problem.ends.ahead.linear.terms
         first = 1
         if not isinstance(tail, FlatTail):
-            spans = (sum(link.reach(tail.speed(unknowns), tail.steepest) for link in term.links) for term in terms)
-            reach = 1.1 * max(spans, default=0.0)
-            first = int(reach / spacing) + max(len(system.structure.stages) - 1, 1) * (order // 2 + 2)
-        nodes = np.concatenate([grid[0] - spacing * np.arange(first, 0, -1), grid])
-        exponents = {link: tail.steepest for term in terms for link in term.links}
-        frame = Frame(system, problem.ahead, nodes, order, exponents, tail.lifts)
-        padded = np.hstack([np.zeros((len(values), first)), values])
-        front = cls(problem, frame, first, padded, tail, unknowns).updated(padded, unknowns)
+            speed = tail.speed(unknowns)
+            spans = [sum(link.reach(speed, tail.steepest) for link in links) for links in problem.paths_ahead]
+            first = int(1.1 * max(spans, default=0.0) / spacing)
+            first += max(len(system.structure.stages) - 1, 1) * (order // 2 + 2)
+        nodes = np.concatenate([grid[0] + spacing * np.arange(-first, 0.0), grid])
+        exponents = [tail.steepest * used for used in problem.links_ahead]
+        frame = Frame(system, problem.fields_ahead, nodes, order, exponents, tail.lifts)
+        padded = np.empty((len(values), len(nodes)))
+        padded[:, first:] = values
+        front = cls(problem, frame, padded, tail, unknowns, tail.at(nodes[: first + 1]))
         if problem.creeping:
             frame.direct_from = front.middle
         return front
 
     @property
-    def nodes(self) -> Array:
-        return self.frame.nodes
-
-    @property
     def grid(self) -> Array:
         """The nodes whose values are unknown."""
-        return self.frame.nodes[self.first :]
+        return self.nodes[self.first :]
 
-    @cached_property
-    def speed(self) -> float:
-        return self.tail.speed(self.unknowns)
+    def _measure(self) -> tuple[Array, Array, int]:
+        problem = self.problem
+        sizes, scales = np.zeros(len(self.values)), np.empty(self.values.shape)
+        arguments = self.values, problem.invaders, problem.jump, self.tail.floor, problem.lead, self.first
+        if (middle := _measured(*arguments, sizes, scales)) < 0:
+            sizes = problem.sizes(self.values)
+            middle = abs(_measured(*arguments, sizes, scales))
+        self._measures = sizes, scales, middle
+        return self._measures
 
-    @cached_property
+    @property
     def sizes(self) -> Array:
-        return self.problem.sizes(self.values)
+        """How much each species varies."""
+        return (self._measures or self._measure())[0]
 
-    @cached_property
+    @property
     def scales(self) -> Array:
-        return self.scales_for(self.values)
+        """The scale on which each value counts.
 
-    def scales_for(self, values: Array) -> Array:
-        return mesh.envelope(values, self.sizes, self.problem.invaders, self.problem.jump == 0, self.tail.floor)
+        It is the species' size, except for invaders, whose small values grow into the wave: those count on their own
+        local scale, down to the tail's ``floor``. One that fades behind does so only up to its peak.
+        """
+        return (self._measures or self._measure())[1]
 
-    @cached_property
+    @property
     def middle(self) -> int:
         """The node at which the lead species first gets halfway."""
-        height = np.abs(self.values[self.problem.lead])
-        above = max(int(np.argmax(height >= 0.5 * height.max())), self.first + 1)
-        return above - int(height[above] + height[above - 1] > height.max())
+        return (self._measures or self._measure())[2]
 
     @property
     def position(self) -> float:
         return float(self.nodes[self.middle])
 
     def updated(self, values: Array, unknowns: Array) -> "Front":
-        """With other values, which it takes over, and the tail's part of them renewed."""
-        values[:, : self.first] = self.tail.values(unknowns, self.nodes[: self.first + 1])[:, :-1]
-        return replace(self, values=values, unknowns=unknowns)
+        """With other values and unknowns on the same grid."""
+        return Front(self.problem, self.frame, values, self.tail, unknowns, self._closure)
 
     def __call__(self, xi: Array) -> Array:
         """The deviation at ascending points."""
@@ -97,3 +105,32 @@ class Front:
         """With another tail, and the grid cut at ``left``."""
         kept = self.first + (0 if left is None else int(np.searchsorted(self.grid, left)))
         return Front.on(self.problem, self.nodes[kept:], self.values[:, kept:], tail, unknowns, self.frame.order)
+
+
+@compiled
+def _measured(
+    values: Array, invaders: Array, jump: Array, floor: float, lead: int, first: int, sizes: Array, scales: Array
+) -> int:
+    """Fill the scales and the sizes that are not given. Returns the middle, negated if a species has no size."""
+    count, middle, sign = values.shape[1], 0, 1
+    for i in range(len(values)):
+        row, highest = values[i], 0
+        for j in range(count):
+            highest = max(highest, bits(row[j]))
+        height = from_bits(highest)
+        sizes[i] = sizes[i] or height
+        sign = sign if sizes[i] > 0 else -1
+        least, local = max(floor * sizes[i], 1e-305), count if invaders[i] and jump[i] else 0
+        while invaders[i] and local < count and (local == 0 or abs(row[local - 1]) < height):
+            local += 1
+        for j in range(local):
+            near = max(abs(row[np.uint64(max(j - 1, 0))]), abs(row[np.uint64(min(j + 1, count - 1))]))
+            scales[i, j] = max(least, abs(row[j]), near)
+        for j in range(local, count):
+            scales[i, np.uint64(j)] = sizes[i]
+        if i == lead:
+            while middle < count - 1 and abs(row[middle]) < 0.5 * height:
+                middle += 1
+            middle = max(middle, first + 1)
+            middle -= abs(row[middle]) + abs(row[middle - 1]) > height
+    return sign * middle

@@ -25,7 +25,7 @@ def _wake_length(problem: Problem, speed: float) -> float:
 def _log_height(mode: Mode, xi: Array) -> Array:
     """The logarithm of a mode over its size: the tail itself ahead, and a plain exponential behind."""
     x = xi - mode.origin
-    if np.isinf(mode.fast):
+    if mode.gap == np.inf:
         return mode.logarithm(xi)
     return mode.logarithm(xi) + np.log1p(-np.expm1(mode.gap * np.minimum(x, 0)) * mode.slow / mode.gap)
 
@@ -33,10 +33,10 @@ def _log_height(mode: Mode, xi: Array) -> Array:
 def _grid(problem: Problem, tail: SlowTail, speed: float) -> Array:
     depth = -np.log(ROUGH.cutoff) + 3
     left = min(mode.origin - depth / mode.slow for mode in tail.modes)
-    points = np.unique([left, *(mode.origin + k / mode.slow for mode in tail.modes for k in (4.0, 4.1))])
+    points = sorted({left, *(mode.origin + k / mode.slow for mode in tail.modes for k in (4.0, 4.1))})
     spacing = [0.4 / max(m.slow if x <= m.origin + 4 / m.slow else tail.flattest for m in tail.modes) for x in points]
     right = points[-1] + max(_wake_length(problem, speed), 30 / tail.flattest)
-    return mesh.graded(points, np.array(spacing), left, right, mesh.gradings(speed))
+    return mesh.graded(np.array(points), np.array(spacing), left, right, mesh.gradings(speed))
 
 
 def logistic(problem: Problem, speed: float, amplitudes: Mapping[int, float]) -> Front:

@@ -28,10 +28,16 @@ class Lift(NamedTuple):
         """G: zero around the front, and linear far ahead."""
         return np.logaddexp(0.0, -self.exponent * (xi - self.origin) - DEPTH)
 
-    def conjugated(self, stencil: Stencil, nodes: Array) -> Stencil:
+    def conjugated(self, stencil: Stencil, nodes: Array) -> tuple[Stencil, Array]:
+        """The stencil for stored values, and by how much its rows' sums have grown.
+
+        The weights are far larger than their sums, whose round-off would add up along the tail.
+        """
         columns = np.minimum(stencil.start[:, None] + np.arange(stencil.weights.shape[1]), len(nodes) - 1)
         logs = self(nodes)
-        return Stencil(stencil.start, stencil.weights * np.exp(np.minimum(logs[:, None] - logs[columns], 700)))
+        exponents = np.minimum(logs[:, None] - logs[columns], 700)
+        growth = (stencil.weights * np.expm1(exponents)).sum(axis=1)
+        return Stencil(stencil.start, stencil.weights * np.exp(exponents)), growth
 
 
 def proportional_fields(system: System, species: tuple[int, ...]) -> frozenset[int]:

@@ -5,7 +5,8 @@ import numpy as np
 from waves import limits
 from waves.arrays import Array
 from waves.errors import ConvergenceError
-from waves.kernels.cache import compiled
+from waves.kernels.cache import compiled, inlined
+from waves.operators.lagrange import highest_differences
 
 # Along the flow through the frame, a cell may be this much longer or shorter than the one before. Upwind differences
 # of order 10 lose their damping where cells shrink by 7 percent.
@@ -19,11 +20,8 @@ def gradings(speed: float, finer: float = 1.0) -> tuple[float, float]:
 
 def graded(points: Array, spacing: Array, left: float, right: float, grading: tuple[float, float]) -> Array:
     """Nodes from ``left`` to ``right``, nowhere farther apart than ``spacing`` asks at ``points``."""
-    inside = (points > left) & (points < right)
-    x = np.concatenate([[left], points[inside], [right]])
-    ends = np.interp([left, right], points, spacing) + grading[1] * np.array([0, max(right - points[-1], 0)])
-    h = np.minimum(np.concatenate([ends[:1], spacing[inside], ends[1:]]), (right - left) / 24)
-    nodes = _march(x, h, *grading, limits.PROFILE_POINTS)
+    x, h = _wanted(points, spacing, float(left), float(right), *grading)
+    nodes = _march(x, h, limits.PROFILE_POINTS)
     if len(nodes) >= limits.PROFILE_POINTS:
         raise ConvergenceError(
             f"The wave needs more than the limit of {limits.PROFILE_POINTS:,} grid points: it has a sharp corner or a "
@@ -33,16 +31,44 @@ def graded(points: Array, spacing: Array, left: float, right: float, grading: tu
 
 
 def spacings(nodes: Array) -> Array:
-    cells = np.diff(nodes)
-    return (np.concatenate([cells[:1], cells]) + np.concatenate([cells, cells[-1:]])) / 2
+    result = np.empty(len(nodes))
+    result[0], result[1:-1], result[-1] = nodes[1] - nodes[0], (nodes[2:] - nodes[:-2]) / 2, nodes[-1] - nodes[-2]
+    return result
+
+
+@inlined
+def _between(points: Array, spacing: Array, x: float) -> float:
+    """Linear interpolation, constant beyond the ends."""
+    if x <= points[0]:
+        return spacing[0]
+    for j in range(1, len(points)):
+        if x < points[j]:
+            return spacing[j - 1] + (spacing[j] - spacing[j - 1]) * (x - points[j - 1]) / (points[j] - points[j - 1])
+    return spacing[-1]
 
 
 @compiled
-def _march(x: Array, h: Array, leftward: float, rightward: float, most: int) -> Array:
+def _wanted(
+    points: Array, spacing: Array, left: float, right: float, leftward: float, rightward: float
+) -> tuple[Array, Array]:
+    """Points from end to end, and the spacing at each that the grading allows."""
+    x, h, count, widest = np.empty(len(points) + 2), np.empty(len(points) + 2), 1, (right - left) / 24
+    x[0], h[0] = left, min(_between(points, spacing, left), widest)
+    for j in range(len(points)):
+        if left < points[j] < right:
+            x[count], h[count] = points[j], min(spacing[j], widest)
+            count += 1
+    x[count], h[count] = right, min(_between(points, spacing, right) + rightward * max(right - points[-1], 0.0), widest)
+    x, h = x[: count + 1], h[: count + 1]
     for j in range(1, len(x)):
         h[j] = min(h[j], h[j - 1] + rightward * (x[j] - x[j - 1]))
     for j in range(len(x) - 2, -1, -1):
         h[j] = min(h[j], h[j + 1] + leftward * (x[j + 1] - x[j]))
+    return x, h
+
+
+@compiled
+def _march(x: Array, h: Array, most: int) -> Array:
     # Walking from the finest point outward keeps its position exact on a domain of any length.
     finest = 0
     for j in range(len(x)):
@@ -68,47 +94,18 @@ def _march(x: Array, h: Array, leftward: float, rightward: float, most: int) -> 
     return nodes[low : high + 1]
 
 
-@compiled
 def roughness(nodes: Array, values: Array, scales: Array, order: int) -> Array:
     """At each node, the largest |h^order u^(order)| / scale over species: what the local error is proportional to."""
-    result = np.zeros(len(nodes))
-    table = np.empty(order + 1)
-    half = order // 2
-    for j in range(half, len(nodes) - half):
-        h = (nodes[j + half] - nodes[j - half]) / order
-        for i in range(len(values)):
-            for k in range(order + 1):
-                table[k] = values[i, j - half + k]
-            for level in range(1, order + 1):
-                for k in range(order + 1 - level):
-                    table[k] = (
-                        (table[k + 1] - table[k]) * level * h / (nodes[j - half + k + level] - nodes[j - half + k])
-                    )
-            size = abs(table[0]) / scales[i, j]
-            # A derivative passes through zero here and there without the function being any smoother.
-            for k in range(j - 1, j + 2):
-                result[k] = max(result[k], size)
-    return result
+    return _nearby_maximum(highest_differences(nodes, values, order), scales)
 
 
 @compiled
-def envelope(values: Array, sizes: Array, relative: Array, fades: Array, floor: float) -> Array:
-    """The scale on which each value counts.
-
-    It is the species' size, except for ``relative`` species, whose small values grow into the wave: those count on
-    their own local scale, down to ``floor`` times the size. One that ``fades`` behind does so only up to its peak.
-    """
-    scales = np.empty(values.shape)
-    count = values.shape[1]
-    for i in range(len(values)):
-        peak = 0
-        for j in range(count):
-            peak = j if abs(values[i, j]) > abs(values[i, peak]) else peak
-        for j in range(count):
-            scale = sizes[i]
-            if relative[i] and not (fades[i] and j > peak):
-                scale = max(floor * sizes[i], 1e-305)
-                for k in range(max(j - 1, 0), min(j + 2, count)):
-                    scale = max(scale, abs(values[i, k]))
-            scales[i, j] = scale
-    return scales
+def _nearby_maximum(differences: Array, scales: Array) -> Array:
+    """A derivative passes through zero here and there without the function being any smoother."""
+    result = np.zeros(scales.shape[1])
+    for j in range(1, len(result) - 1):
+        size = 0.0
+        for i in range(len(scales)):
+            size = max(size, abs(differences[i, j]) / scales[i, j])
+        result[j - 1], result[j], result[j + 1] = max(result[j - 1], size), max(result[j], size), size
+    return result

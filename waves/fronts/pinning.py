@@ -38,12 +38,11 @@ def _standing(problem: Problem, half: int) -> Front | None:
     front = Front.on(problem, sites, values, FlatTail(len(values), 1.0), np.zeros(1), order=2)
     interval = 0.2 / problem.rate
     with np.errstate(all="ignore"):
-        for _ in range(_MOST_STEPS):
+        for _step in range(_MOST_STEPS):
             try:
-                change, unknowns = newton.Linearized(front, None, 1 / interval).step()
+                change, unknowns, length, _ = newton.Linearized(front, None, 1 / interval).step(front)
             except newton.StalledError:
                 return None
-            length = newton.lengths(front, change, unknowns)[0]
             if length <= 0.1:
                 front = newton.advanced(front, front.values + change, unknowns)
                 if abs(front.position) > 4 + 2 * problem.lengths[1]:

@@ -14,7 +14,8 @@ from waves.dispersion.linearization import Linearization
 from waves.model import Model, Values
 from waves.states import kinetics
 from waves.states.ends import Ends, find_ends
-from waves.system import System
+from waves.states.search import gains_and_losses
+from waves.system import Link, System
 
 
 def problem_of(model: Model, ahead: Values | None, behind: Values | None) -> "Problem":
@@ -48,6 +49,21 @@ class Problem:
         return self.ends.ahead.values
 
     @cached_property
+    def fields_ahead(self) -> Array:
+        return self.system.uniform(self.ahead[:, None])[0]
+
+    @cached_property
+    def paths_ahead(self) -> list[tuple[Link, ...]]:
+        """The different products of links in the linearization ahead."""
+        paths = (term.links for term in self.ends.ahead.linear.terms if term.links)
+        return list({tuple((link.operator, link.lag) for link in links): links for links in paths}.values())
+
+    @cached_property
+    def links_ahead(self) -> list[bool]:
+        """Whether each link takes part in the linearization ahead."""
+        return [any(link in term.links for term in self.ends.ahead.linear.terms) for link in self.system.links]
+
+    @cached_property
     def jump(self) -> Array:
         """The state behind minus the state ahead."""
         assert self.ends.behind is not None
@@ -57,6 +73,10 @@ class Problem:
     @cached_property
     def members(self) -> tuple[int, ...]:
         return tuple(np.flatnonzero(self.ends.present).tolist())
+
+    @cached_property
+    def absent(self) -> list[int]:
+        return np.flatnonzero(~self.ends.present).tolist()
 
     @cached_property
     def edge(self) -> LeadingEdge:
@@ -116,6 +136,13 @@ class Problem:
     def rate(self) -> float:
         """The reaction's largest rate."""
         return max(linear.rate for linear in [self.ends.ahead.linear, *self._along] if linear.finite) or 1.0
+
+    @cached_property
+    def turnover(self) -> float:
+        """The same before gains and losses cancel, which is what round-off is proportional to."""
+        gross = np.add(*gains_and_losses(self.system, (self.ahead + 0.5 * self.step)[:, None]))[:, 0]
+        rates = gross[self.step != 0] / np.abs(self.step[self.step != 0])
+        return float(rates[np.isfinite(rates)].max(initial=self.rate))
 
     @cached_property
     def lengths(self) -> tuple[float, float]:

@@ -1,12 +1,13 @@
 """From a rough wave to one that meets a tolerance, with an error measured between two grids."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from waves.arrays import Array
 from waves.errors import ConvergenceError, NoWaveError
-from waves.fronts import domain, newton
+from waves.fronts import domain, mesh, newton
 from waves.fronts.curve import Curve
 from waves.fronts.domain import Accuracy
 from waves.fronts.front import Front
@@ -17,8 +18,9 @@ from waves.states import kinetics
 # The check grid is this much finer. At order 10 its error is 29 times smaller, so the difference between the two
 # is a safe bound for it.
 _FINER = 1.4
-# Across a kink the order is low and erratic, and the difference has to be widened.
-_KINK_MARGIN = 4.0
+# Across a kink the order is low, and the error swings with the kink's place in its cell, so that two grids can agree by
+# chance. Grids that are shifted by these shares of a cell show the swing, and the difference is widened.
+_SHIFTS, _KINK_MARGIN = (1 / 3, 2 / 3), 2.0
 _ROUNDOFF = 2e-14
 _MOST_GRIDS, _MOST_ROUNDS = 40, 9
 # Species up to this size are held to the tolerance absolutely; larger ones in proportion.
@@ -38,14 +40,16 @@ class Wave(NamedTuple):
 def resolved(front: Front, accuracy: Accuracy) -> Front:
     """Solve and adapt in turn, until the grid suits the solution."""
     if front.frame.order != accuracy.order:
-        front = front.moved_to(front.grid, accuracy.order)
+        # The errors of a lower order are smooth, so its solution already shows the grid that the higher one needs.
+        front = domain.adapted(front, accuracy) or front.moved_to(front.grid, accuracy.order)
     for _ in range(_MOST_GRIDS):
         # A grid that is about to be replaced need not be solved on to the last digit.
-        coarse = float(domain.roughness(front).max()) * 1e-5
+        rough = float(domain.roughness(front, accuracy.order).max())
+        coarse = 1e-5 * rough if rough > domain.SLACK * accuracy.roughness else 0.0
         front = newton.solve(front, max(0.1 * accuracy.cutoff, min(coarse, 1e-5)))
         better = domain.adapted(front, accuracy)
         if better is None:
-            return front if coarse <= 0.1 * accuracy.cutoff else newton.solve(front, 0.1 * accuracy.cutoff)
+            return newton.solve(front, 0.1 * accuracy.cutoff)
         front = better
     raise StalledError("the grid kept growing: the wave has a sharp corner, or a wake that hardly settles")
 
@@ -67,24 +71,30 @@ def require_ends(front: Front) -> None:
 def converged(front: Front, tol: float) -> Wave:
     """Refine until two grids agree to the tolerance, in the profile and in the speed."""
     accuracy = Accuracy.aiming_at(tol)
-    margin = 1.0 if front.problem.system.structure.smooth else _KINK_MARGIN
+    smooth = front.problem.system.structure.smooth
+    margin = 1.0 if smooth else _KINK_MARGIN
     shortest, longest = front.problem.lengths
+    width = 0.1 * max(shortest, longest / 20)
     history: list[float] = []
     for _ in range(_MOST_ROUNDS):
         front = resolved(front, accuracy)
         require_ends(front)
         finer = newton.solve(_finer(front, accuracy.order), 0.1 * accuracy.cutoff)
-        curve = Curve.of(finer)
-        difference = np.abs(Curve.of(front)(curve.nodes) - curve.values).max(axis=1)
+        curve, others = Curve.of(finer), [front]
+        if not smooth:
+            others += [newton.solve(_shifted(finer, share), 0.1 * accuracy.cutoff) for share in _SHIFTS]
+        difference = reduce(np.maximum, (np.abs(Curve.of(other)(curve.nodes) - curve.values) for other in others))
+        difference = difference.max(axis=1)
         if not finer.problem.ends.open_ended:
             difference += np.abs(finer.values[:, -1] - finer.problem.jump)
         errors = margin * difference + _ROUNDOFF * (finer.sizes + np.abs(finer.problem.ahead))
         errors *= finer.problem.ends.present
-        unit = abs(finer.speed) + 0.1 * max(shortest, longest / 20) * finer.problem.rate
-        speed_error = margin * abs(finer.speed - front.speed)
+        unit = abs(finer.speed) + width * finer.problem.rate
+        speed_error = margin * max(abs(finer.speed - other.speed) for other in others)
         if finer.tail.speed(finer.unknowns * 1.01) != finer.speed or finer.speed == 0:
             # One number can agree between grids by chance; the profile's error cannot.
             speed_error += unit * (0.1 * (errors / finer.sizes).max() + _ROUNDOFF)
+            speed_error += _ROUNDOFF * width * finer.problem.turnover
         sizes = np.append(finer.sizes, unit)
         relative = np.append(errors, speed_error) / (tol * sizes)
         excess = float((relative * np.clip(sizes, 1, _ORDINARY_SIZE)).max())
@@ -107,3 +117,8 @@ def _finer(front: Front, order: int) -> Front:
     left = front.grid[0] - stretch * (front.position - front.grid[0])
     right = front.grid[-1] + 0.2 * (front.grid[-1] - front.position)
     return domain.regridded(front, 1 / _FINER, left, right, order, _FINER)
+
+
+def _shifted(front: Front, share: float) -> Front:
+    """The front on a grid whose nodes lie this share of a cell farther right."""
+    return front.moved_to(front.grid + share * mesh.spacings(front.grid), front.frame.order)

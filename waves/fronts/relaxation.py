@@ -6,6 +6,7 @@ from waves.arrays import Array
 from waves.fronts import domain, newton
 from waves.fronts.front import Front
 from waves.fronts.newton import StalledError
+from waves.kernels.cache import compiled
 
 # Each step aims to move the species by this share of their sizes.
 _PACE = 0.25
@@ -14,6 +15,8 @@ _MOST_STEPS, _MOST_REFUSALS = 400, 3
 _RUNAWAY = 14.0
 # A rough wave whose matrix has more entries than this is breaking up, not converging.
 _MOST_ENTRIES = 1e7
+# In one step an invader keeps at least this share of its deviation.
+_LEAST_KEPT = 0.1
 
 
 def relax(front: Front, pinned: bool) -> Front:
@@ -25,15 +28,17 @@ def relax(front: Front, pinned: bool) -> Front:
     interval, refusals, wary = 2 / front.problem.rate, 0, 0
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS * max(len(front.problem.edge.growing), 1) ** 2):
-            change, unknowns = newton.Linearized(front, newton.pin_of(front) if pinned else None, 1 / interval).step()
-            absolute, relative = newton.lengths(front, change, unknowns)
+            matrix = newton.Linearized(front, newton.pin_of(front) if pinned else None, 1 / interval)
+            change, unknowns, absolute, relative = matrix.step(front)
             if absolute > newton.LONGEST_STEP:
                 interval *= max(0.1, _PACE / absolute)
                 if interval * front.problem.rate < 1e-9:
                     break
                 continue
-            values, clipped, flipped = _keeping_sign(front, front.values + change)
-            if flipped and refusals < _MOST_REFUSALS:
+            values = front.values + change
+            least = _keep_sign(front.values, values, front.scales, front.problem.invaders)
+            clipped = least < _LEAST_KEPT
+            if least < -1 and not front.tail.floor and refusals < _MOST_REFUSALS:
                 # An implicit step that is longer than the time in which a tail grows turns that tail over.
                 interval, refusals, wary = interval / 3, refusals + 1, 3
                 continue
@@ -50,22 +55,24 @@ def relax(front: Front, pinned: bool) -> Front:
                     raise StalledError("the front kept steepening")
             elif settled:
                 return front
-            growth = np.clip(_PACE / max(absolute, 1e-9), 0.5, 12.0)
+            growth = min(max(_PACE / max(absolute, 1e-9), 0.5), 12.0)
             interval = min(interval * (min(growth, 1.5) if wary > 0 else growth), 1e9 / front.problem.slowest_rate)
     raise StalledError("the front did not come to rest")
 
 
-def _keeping_sign(front: Front, values: Array) -> tuple[Array, bool, bool]:
+@compiled
+def _keep_sign(before: Array, after: Array, scales: Array, invaders: Array) -> float:
     """Keep invaders on their side of the state ahead: across it, the unstable state would run away.
 
-    Also says whether any value had to be held back, and whether one would have been turned right over.
+    Returns the least share of its deviation that any would have kept.
     """
-    rows = front.problem.invaders
-    before = front.values[rows]
-    ratio = np.where(before != 0, values[rows] / before, 1.0)
-    values[rows] = np.where(ratio < 0.1, 0.1 * before, values[rows])
-    least = ratio[np.abs(before) > 0.01 * front.scales[rows]].min(initial=1.0)
-    return values, bool(least < 0.1), bool(least < -1 and not front.tail.floor)
+    least = 1.0
+    for i in range(len(before)):
+        for j in range(before.shape[1] if invaders[i] else 0):
+            ratio = after[i, j] / before[i, j] if before[i, j] else 1.0
+            after[i, j] = _LEAST_KEPT * before[i, j] if ratio < _LEAST_KEPT else after[i, j]
+            least = min(least, ratio) if abs(before[i, j]) > 0.01 * scales[i, j] else least
+    return least
 
 
 def _repaired(front: Front) -> Front:

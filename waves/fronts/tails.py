@@ -4,8 +4,9 @@ A tail has a few unknowns. Each but the last goes with one of the ``matched`` sp
 node must continue the tail. The last one goes with the condition that fixes the wave's position.
 """
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -16,11 +17,18 @@ from waves.dispersion.edge import LeadingEdge
 from waves.dispersion.spreading import Spreading
 from waves.fronts.lift import Lift, proportional_fields
 from waves.fronts.problem import Problem
+from waves.kernels.cache import compiled
 
-# Two exponents closer than this, relatively, are moved this far apart: the error is its square, round-off its inverse.
-_CONFLUENT = 2e-6
+# The vectors of two exponents are compared at least this far apart, relatively: the error is its square, and round-off
+# its inverse. The exponents themselves stay, since an error in them would grow along the tail.
+_CONFLUENT = 1e-5
+# The gap at a double root: any that is too small to show serves, and spares the formulas their limits.
+_NO_GAP = 1e-100
 # A tail this many times steeper than the flattest one may leave the range of floating point.
 _LIFTED = 8.0
+
+#: The tail at fixed points, as a function of its unknowns.
+Closure = Callable[[Array], Array]
 
 
 class Tail(ABC):
@@ -40,6 +48,9 @@ class Tail(ABC):
     @abstractmethod
     def values(self, unknowns: Array, xi: Array) -> Array:
         """The deviation from the state ahead, of shape (species, points)."""
+
+    def at(self, xi: Array) -> Closure:
+        return lambda unknowns: self.values(unknowns, xi)
 
     def probes(self, unknowns: Array, edge: float) -> Array:
         """For each unknown, a step small enough for a finite difference and large enough to show."""
@@ -65,16 +76,17 @@ class FlatTail(Tail):
 
 
 class Mode(NamedTuple):
-    """The tail of one growing block: exponents slow <= fast with their vectors, written about ``origin``.
+    """The tail of one growing block: the exponents ``slow`` and slow + ``gap``, written about ``origin``.
 
-    With ``fast`` infinite, the second mode is smaller than the nonlinear terms and is left out.
+    Their vectors are ``slow_vector`` and slow_vector + gap ``tilt``. With ``gap`` infinite, the second mode is smaller
+    than the nonlinear terms and is left out.
     """
 
     lead: int
     slow: float
-    fast: float
+    gap: float
     slow_vector: Array
-    fast_vector: Array
+    tilt: Array
     origin: float
     lifted: frozenset[int] = frozenset()
 
@@ -86,21 +98,41 @@ class Mode(NamedTuple):
         """The logarithm of the slow exponential, as it is stored."""
         return self.slow * (xi - self.origin) + (self.lift(xi) if self.lifted else 0.0)
 
-    @property
-    def gap(self) -> float:
-        return self.fast - self.slow
 
-    def basis(self, xi: Array) -> tuple[Array, Array]:
-        """A solution that decays like the slow mode, and the fast mode. Both stay distinct as the gap closes."""
-        with np.errstate(over="ignore", invalid="ignore"):
-            logarithm = self.logarithm(xi)
-            slow = np.multiply.outer(self.slow_vector, np.exp(logarithm))
-            if np.isinf(self.fast):
-                return slow, slow
-            steeper = np.exp(logarithm + self.gap * (xi - self.origin))
-            spread = -np.expm1(self.gap * (xi - self.origin)) * slow
-            tilt = (self.slow_vector - self.fast_vector)[:, None] * steeper
-            return (spread + tilt) * (1 + self.slow / self.gap), np.multiply.outer(self.fast_vector, steeper)
+@compiled
+def _basis(
+    logarithm: Array,
+    xi: Array,
+    origin: float,
+    slow: float,
+    gap: float,
+    slow_vector: Array,
+    tilt: Array,
+    slows: Array,
+    fasts: Array,
+) -> None:
+    """A solution that decays like the slow mode, and the fast mode. Both stay distinct as the gap closes."""
+    for j in range(len(xi)):
+        flat, x = np.exp(logarithm[j]), xi[j] - origin
+        for i in range(len(slow_vector)):
+            slows[i, j], fasts[i, j] = flat * slow_vector[i], 0.0
+        if gap < np.inf:
+            spread, steep = -np.expm1(gap * x) / gap * flat, np.exp(logarithm[j] + gap * x)
+            for i in range(len(slow_vector)):
+                slows[i, j] = (spread * slow_vector[i] - steep * tilt[i]) * (gap + slow)
+                fasts[i, j] = steep * (slow_vector[i] + gap * tilt[i])
+
+
+@compiled
+def _combined(bases: Array, powers: Array, paired: Array, unknowns: Array) -> Array:
+    total, used = np.zeros(bases[0, 0].shape), 0
+    for k in range(len(powers)):
+        slow, fast = math.copysign(abs(unknowns[-1]) ** powers[k], unknowns[-1]), unknowns[used] if paired[k] else 0.0
+        used += paired[k]
+        for i in range(total.shape[0]):
+            for j in range(total.shape[1]):
+                total[i, j] += slow * bases[0, k, i, j] + fast * bases[1, k, i, j]
+    return total
 
 
 class SlowTail(Tail):
@@ -112,11 +144,11 @@ class SlowTail(Tail):
 
     def __init__(self, speed: float, modes: list[Mode], lingering: float) -> None:
         self._speed, self.modes, self.lingering = speed, modes, lingering
-        self.matched = tuple(mode.lead for mode in modes if np.isfinite(mode.fast))
-        self.steepest = max(mode.fast if np.isfinite(mode.fast) else mode.slow for mode in modes)
+        self._paired = np.array([mode.gap < np.inf for mode in modes])
+        self.matched = tuple(mode.lead for mode in modes if mode.gap < np.inf)
+        self.steepest = max(mode.slow + (mode.gap if mode.gap < np.inf else 0.0) for mode in modes)
         self.flattest = min(mode.slow for mode in modes)
         self.lifts = tuple(mode.lift for mode in modes if mode.lifted)
-        self._last: tuple[Array, list[tuple[Array, Array]]] | None = None
 
     @classmethod
     def build(
@@ -130,21 +162,19 @@ class SlowTail(Tail):
         modes: list[Mode] = []
         for item, (slow, fast) in zip(edge.growing, exponents, strict=True):
             lead = next((i for i in item.block.members if i in amplitudes), item.block.members[0])
-            critical = fast == slow
-            if fast - slow < _CONFLUENT * slow:
-                slow, fast = (slow + fast) / 2 * (1 + _CONFLUENT * np.array([-0.5, 0.5]))
-            fast = fast if fast - slow < flattest else np.inf
+            gap = max(fast - slow, _NO_GAP * slow) if fast - slow < flattest else np.inf
             height = sizes[lead] * (-1 if problem.jump[lead] < 0 else 1)
-            slow_vector = height * edge.shape(item.block, lead, slow, speed)
-            fast_vector = height * edge.shape(item.block, lead, fast, speed) if np.isfinite(fast) else slow_vector
+            apart = max(gap, _CONFLUENT * slow)
+            points = [slow] if gap == np.inf else [slow, slow + (gap - apart) / 2, slow + (gap + apart) / 2]
+            slow_vector, *pair = height * edge.shapes(item.block, lead, np.array(points), speed)
+            tilt = (pair[1] - pair[0]) / apart if pair else 0 * slow_vector
             # Far ahead the basis is this multiple of exp(slow xi), or at the double root of |xi| exp(slow xi).
-            true_gap = exponents[len(modes)][1] - exponents[len(modes)][0]
-            multiple = 1.0 if np.isinf(fast) else slow if critical else 1 + slow / true_gap
+            multiple = slow if fast == slow else 1 + slow / gap
             origin = np.log(sizes[lead] * multiple / amplitudes.get(lead, 1.0)) / slow
             lifted: frozenset[int] = frozenset()
             if slow > _LIFTED * lingering and not problem.ahead[list(item.block.members)].any():
                 lifted = proportional_fields(problem.system, item.block.members)
-            modes.append(Mode(lead, slow, fast, slow_vector, fast_vector, origin, lifted))
+            modes.append(Mode(lead, slow, gap, slow_vector, tilt, origin, lifted))
         return cls(speed, [mode._replace(origin=mode.origin - modes[0].origin + center) for mode in modes], lingering)
 
     def start(self) -> Array:
@@ -153,25 +183,24 @@ class SlowTail(Tail):
     def speed(self, unknowns: Array) -> float:
         return self._speed
 
-    def _bases(self, xi: Array) -> list[tuple[Array, Array]]:
-        if self._last is None or not np.array_equal(self._last[0], xi):
-            self._last = xi, [mode.basis(xi) for mode in self.modes]
-        return self._last[1]
+    def at(self, xi: Array) -> Closure:
+        shape = len(self.modes[0].slow_vector), len(xi)
+        bases = np.empty((2, len(self.modes), *shape))
+        for k, mode in enumerate(self.modes):
+            vectors = mode.slow_vector, mode.tilt
+            _basis(mode.logarithm(xi), xi, mode.origin, mode.slow, mode.gap, *vectors, bases[0, k], bases[1, k])
+        powers = np.array([mode.slow / self.modes[0].slow for mode in self.modes])
+        return lambda unknowns: _combined(bases, powers, self._paired, unknowns)
 
     def values(self, unknowns: Array, xi: Array) -> Array:
-        total = np.zeros((len(self.modes[0].slow_vector), len(xi)))
-        fasts = iter(unknowns)
-        for mode, (slow, fast) in zip(self.modes, self._bases(xi), strict=True):
-            total += np.sign(unknowns[-1]) * abs(unknowns[-1]) ** (mode.slow / self.modes[0].slow) * slow
-            if np.isfinite(mode.fast):
-                total += next(fasts) * fast
-        return total
+        return self.at(xi)(unknowns)
 
     def probes(self, unknowns: Array, edge: float) -> Array:
         # The values are linear in the fast modes, so their steps only need to stand out beside the slow ones.
-        ratios = [np.exp(min(m.gap * (m.origin - edge), 200.0)) for m in self.modes if np.isfinite(m.fast)]
-        last = 1e-7 * abs(unknowns[-1]) if len(self.modes) > 1 else 1e-3 * (abs(unknowns[-1]) + 1)
-        return np.array([*(1e-3 * (np.abs(unknowns[:-1]) + ratios)), last])
+        *fasts, slow = map(abs, unknowns.tolist())
+        ratios = [math.exp(min(m.gap * (m.origin - edge), 200.0)) for m in self.modes if m.gap < np.inf]
+        last = 1e-7 * slow if len(self.modes) > 1 else 1e-3 * (slow + 1)
+        return np.array([*(1e-3 * (fast + ratio) for fast, ratio in zip(fasts, ratios, strict=True)), last])
 
 
 class FastTail(Tail):
@@ -189,7 +218,7 @@ class FastTail(Tail):
         return self.spreading.growth(unknowns[1]) / unknowns[1]
 
     def values(self, unknowns: Array, xi: Array) -> Array:
-        vector = self.edge.shape(self.spreading.block, self.matched[0], unknowns[1], self.speed(unknowns))
+        vector = self.edge.shapes(self.spreading.block, self.matched[0], unknowns[1:], self.speed(unknowns))[0]
         with np.errstate(over="ignore", invalid="ignore"):
             return unknowns[0] * np.multiply.outer(vector, np.exp(unknowns[1] * (xi - self.origin)))
 

@@ -23,6 +23,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # Fused multiply-adds and reordered sums let loops vectorize. The flags that assume finite values are left out:
 # they would erase the checks for NaN.
 _FASTMATH = {"contract", "reassoc"}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "no_cfunc_wrapper": True}
 # Raise this when ``atomics`` or ``lanes`` changes its meaning: stored machine code has the old one built in.
 _INTRINSICS = 1
 
@@ -46,7 +47,7 @@ def _dispatcher(function: Callable[..., Any], reorder: bool) -> Any:
     from waves.kernels.store import attach_store
 
     fastmath = _FASTMATH if reorder else {"contract"}
-    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    dispatcher = numba.njit(nogil=True, fastmath=fastmath, **_OPTIONS)(function)
     attach_store(dispatcher, folder() / "machine")
     return dispatcher
 
@@ -64,6 +65,17 @@ def vectorized(function: Function) -> Function:
     return cast(Function, _dispatcher(function, reorder=True))
 
 
+def inlined(function: Function) -> Function:
+    """A helper of compiled functions in its file. It must not create or return arrays, and counts no references.
+
+    Counting them is atomic, and would cost more than most helpers' own work.
+    """
+    import numba
+
+    options: dict[str, Any] = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, **_OPTIONS}
+    return cast(Function, numba.njit(fastmath={"contract"}, **options)(function))
+
+
 @functools.cache
 def generated(source: str) -> Callable[..., Any]:
     """The function ``kernel`` of a generated module, which is stored under a hash of its source and the versions."""
@@ -76,7 +88,7 @@ def generated(source: str) -> Callable[..., Any]:
     path = folder() / f"{name}.py"
     _keep(path, source)
     module = types.ModuleType(name)
-    module.__dict__.update(__file__=str(path), compiled=compiled, atomics=atomics, lanes=lanes)
+    module.__dict__.update(__file__=str(path), compiled=compiled, inlined=inlined, atomics=atomics, lanes=lanes)
     # Numba finds a cached function's module by name. What runs is the source in hand, never the file's content.
     sys.modules[name] = module
     exec(compile(source, str(path), "exec"), module.__dict__)

@@ -1,17 +1,21 @@
 """Short vectors of floats for Numba, for the few loops whose best form its compiler does not find by itself.
 
 ``load(array, index, width)`` reads ``width`` neighbors of a contiguous array as one value, which has ``+``, ``-``,
-``*`` and ``abs``, also with a float on either side. Indices are flat and unchecked. LLVM splits a vector that is wider
-than the processor's.
+``*``, ``/`` and ``abs``, also with a float on either side. Indices are flat and unchecked. The width should be a power
+of two; LLVM splits a vector that is wider than the processor's.
 """
 
 import operator
 from typing import Any
 
+import numpy as np
 from llvmlite import binding, ir
 from numba import extending, types
 from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
+
+from waves.arrays import Array
+from waves.kernels.cache import compiled
 
 # Callers do not pass the typing context, which type checkers cannot know.
 intrinsic: Any = extending.intrinsic
@@ -26,6 +30,18 @@ def _native_width() -> int:
 
 #: The floats in one of this processor's registers, or in two if they are narrow.
 WIDTH = _native_width()
+
+
+@compiled
+def _misalignment(array: Array) -> int:
+    return np.int64(array.ctypes.data % 64) // 8  # type: ignore[return-value]
+
+
+def aligned(length: int) -> Array:
+    """Zeros, starting on a cache line."""
+    spare = np.zeros(length + 8)
+    start = 8 - _misalignment(spare)
+    return spare[start : start + length]
 
 
 class Lanes(types.Type):
@@ -99,6 +115,33 @@ def zeros(typing_context: Any, width: Any) -> Any:
     return kind(width), lambda context, *_: context.get_value_type(kind)(None)
 
 
+@intrinsic
+def total(typing_context: Any, value: Any) -> Any:
+    """The sum of the lanes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), args[0].type])
+        function = cgutils.get_or_insert_function(builder.module, kind, f"llvm.vector.reduce.fadd.v{value.width}f64")
+        return builder.call(function, [ir.DoubleType()(-0.0), args[0]], fastmath=("reassoc",))
+
+    return types.float64(value), generate
+
+
+@intrinsic
+def bits(typing_context: Any, value: Any) -> Any:
+    """The bits of a float's magnitude. They order like it, with NaN on top, and a maximum of integers vectorizes."""
+
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.and_(builder.bitcast(args[0], ir.IntType(64)), ir.IntType(64)(2**63 - 1))
+
+    return types.int64(types.float64), generate
+
+
+@intrinsic
+def from_bits(typing_context: Any, value: Any) -> Any:
+    return types.float64(types.int64), lambda context, builder, _, args: builder.bitcast(args[0], ir.DoubleType())
+
+
 def _define(operation: Any, instruction: str) -> None:
     def typed(a: Any, b: Any) -> Any:
         kind = a if isinstance(a, Lanes) else b
@@ -116,6 +159,7 @@ def _define(operation: Any, instruction: str) -> None:
 _define(operator.add, "fadd")
 _define(operator.sub, "fsub")
 _define(operator.mul, "fmul")
+_define(operator.truediv, "fdiv")
 type_callable(abs)(lambda context: lambda value: value if isinstance(value, Lanes) else None)
 
 

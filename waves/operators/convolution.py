@@ -12,7 +12,8 @@ import numpy as np
 from waves import limits
 from waves.arrays import Array
 from waves.operators.base import Operator
-from waves.operators.stencil import Stencil, average, point_sum
+from waves.operators.lagrange import average, point_sum
+from waves.operators.stencil import Stencil
 
 # A kernel is cut where its product with the tail of the wave has fallen by exp(-_CUT), which is round-off.
 _CUT = 31.0

@@ -4,7 +4,8 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.operators.base import Operator
-from waves.operators.stencil import Stencil, interpolation
+from waves.operators.lagrange import interpolation
+from waves.operators.stencil import Stencil
 
 
 class Delay(Operator):

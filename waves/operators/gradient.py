@@ -2,7 +2,8 @@
 
 from waves.arrays import Array
 from waves.operators.base import Operator
-from waves.operators.stencil import Stencil, derivative
+from waves.operators.lagrange import derivative
+from waves.operators.stencil import Stencil
 
 
 class Gradient(Operator):

@@ -4,7 +4,8 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.operators.base import Operator
-from waves.operators.stencil import Stencil, derivative, point_sum
+from waves.operators.lagrange import derivative, point_sum
+from waves.operators.stencil import Stencil
 
 
 class Laplacian(Operator):

@@ -9,6 +9,7 @@ from waves import limits
 from waves.arrays import Array
 from waves.errors import ConvergenceError
 from waves.kernels.cache import vectorized
+from waves.kernels.lanes import bits, from_bits
 from waves.operators.uniform import correlate
 from waves.schauder import green
 from waves.schauder.monotonicity import Bracket
@@ -106,21 +107,17 @@ def _accept(image: Array, first: int, fields: Array, gaps: Array, broken: Array)
     total = 0
     for i in range(len(gaps)):
         upper, lower, high, low = fields[0, i, first:], fields[1, i, first:], image[0, i, first:], image[1, i, first:]
-        risen = fallen = 0
+        risen = fallen = widest = 0
         for j in range(len(upper)):
             noise = _ROUNDOFF * (abs(upper[j]) + abs(lower[j]))
             risen += not high[j] <= upper[j] + noise
             fallen += not low[j] >= lower[j] - noise
             total += low[j] > high[j] + noise
             upper[j], lower[j] = min(upper[j], high[j]), max(lower[j], low[j])
-            high[j] = abs(upper[j] - lower[j])
+            widest = max(widest, bits(upper[j] - lower[j]))
         broken[0, i], broken[1, i] = risen, fallen
         total += risen + fallen
-        # Nonnegative floats order like their bits, and a maximum of integers vectorizes.
-        bits, widest = high.view(np.int64), 0
-        for j in range(len(bits)):
-            widest = max(widest, bits[j])
-        gaps.view(np.int64)[i] = widest
+        gaps[i] = from_bits(widest)
     return total
 
 

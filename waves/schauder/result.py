@@ -15,7 +15,7 @@ from waves.fronts.problem import Problem
 from waves.fronts.profile import Profile, described
 from waves.fronts.refinement import converged
 from waves.fronts.tails import SlowTail
-from waves.operators.stencil import interpolation
+from waves.operators.lagrange import interpolation
 from waves.results import bulk
 from waves.schauder.iteration import Enclosure, enclose, ordered_pair
 from waves.schauder.scheme import Scheme, no_pair
