@@ -155,3 +155,12 @@ def test_a_species_that_spreads_far_ahead_of_the_invaders():
     exponent = (1.5 + np.sqrt(1.5**2 + 4 * 300 * 0.2)) / 600
     deficit = 3 - wave([-200.0, -100.0])[1]
     assert np.log(deficit[1] / deficit[0]) / 100 == pytest.approx(exponent, rel=1e-5) and wave.error <= 1e-8
+
+
+def test_both_tails_have_amplitude_one_at_the_minimal_speed():
+    """u ~ |xi| exp(a xi) and v ~ exp(b xi), after one common shift."""
+    wave = waves.profile("predator-prey")
+    xi = wave.xi[(wave.xi < 0.75 * wave.xi[0]) & (wave.xi > 0.93 * wave.xi[0])]
+    a, b = wave.tail_exponents.values()
+    u, v = wave(xi) * np.exp(-np.outer([a, b], xi))
+    assert np.log(np.polyfit(-xi, u, 1)[0]) / a == pytest.approx(np.log(v[0]) / b, abs=1e-8)
