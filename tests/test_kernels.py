@@ -6,8 +6,8 @@ from scipy.integrate import quad
 
 import waves
 from waves.fronts import mesh
-from waves.fronts.banded import Banded
 from waves.fronts.frame import Coupling, Frame, Jacobian
+from waves.fronts.krylov import matrix_for
 from waves.operators import KERNELS, OPERATORS
 from waves.operators.lagrange import derivative
 from waves.operators.stencil import Stencil
@@ -132,7 +132,7 @@ def test_banded_matrix_is_the_derivative_of_the_residual():
     change[:, :3] = 0
     slope = (frame.residual(values + 1e-6 * change, 1.3) - frame.residual(values - 1e-6 * change, 1.3)) / 2e-6
     frame.residual(values, 1.3)
-    matrix, vectors = Banded(frame.jacobian(), np.ones((2, 61)), 3), slope[:, 3:].T.reshape(1, -1).copy()
+    matrix, vectors = matrix_for(frame.jacobian(), np.ones((2, 61)), 3), slope[:, 3:].T.reshape(1, -1).copy()
     assert matrix.factor()
     matrix.solve(vectors)
     np.testing.assert_allclose(vectors[0], change[:, 3:].T.ravel(), atol=1e-4)
@@ -152,7 +152,7 @@ def test_banded_factors_against_a_dense_solve(seed):
         dense[:, i, :, k] = np.outer(slopes[left] / scales[i], slopes[right] * scales[k]) * (stencil @ np.eye(count)).T
     dense = dense.reshape(count * size, -1)[first * size :, first * size :] - 0.3 * np.eye((count - first) * size)
     matrix, given = (
-        Banded(Jacobian(slopes, [Coupling(stencil, terms, 0.0)]), scales, first),
+        matrix_for(Jacobian(slopes, [Coupling(stencil, terms, 0.0)]), scales, first),
         rng.random((2, len(dense))),
     )
     assert matrix.factor(0.3)

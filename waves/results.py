@@ -14,6 +14,8 @@ from waves.frozen import FrozenDict
 from waves.model import Model
 from waves.output import summary
 
+_PLAIN = {float, int, bool, str, type(None), Model}
+
 
 def bulk(**options: Any) -> Any:
     """A field that is saved with a result but left out of its summary."""
@@ -22,6 +24,8 @@ def bulk(**options: Any) -> Any:
 
 def frozen(value: Any) -> Any:
     """The value with every container in it made read-only."""
+    if type(value) in _PLAIN:
+        return value
     if isinstance(value, np.ndarray):
         value = value.view()
         value.flags.writeable = False

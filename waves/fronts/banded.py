@@ -4,6 +4,8 @@ LAPACK's banded routines would do, but they treat the band as equally wide every
 only at the front, and following its outline is several times faster.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from waves.arrays import Array
@@ -15,6 +17,30 @@ from waves.limits import MATRIX_ENTRIES
 
 # Rows are exchanged only for a pivot this many times larger, since each exchange widens the factors.
 _PIVOTING = 4.0
+# Rows up to this wide are eliminated two vectors at a time. Wider ones are taken whole, which suits the cache.
+_WIDE = 64
+
+
+class Outline(NamedTuple):
+    """The shape of a matrix: how far it reaches from its diagonal, and the room for its factors.
+
+    ``nodes`` has for each node the last row in the columns up to it, and the last column in the rows up to it.
+    """
+
+    nodes: Array
+    below: int
+    above: int
+    unknowns: int
+    entries: int
+
+    @classmethod
+    def of(cls, jacobian: Jacobian, size: int, first: int) -> "Outline":
+        nodes = np.zeros((2, jacobian.slopes.shape[1] - first), np.int64)
+        for coupling in jacobian.couplings:
+            below, above = _widen(nodes, first, *coupling.stencil)
+        below, above, unknowns = (below + 1) * size - 1, (above + 1) * size - 1, size * nodes.shape[1]
+        # An odd number of vectors in a row keeps the rows from competing for the same places in the cache.
+        return cls(nodes, below, above, unknowns, unknowns * WIDTH * ((2 * below + above) // WIDTH + 3 | 1))
 
 
 class Banded:
@@ -24,20 +50,15 @@ class Banded:
     lies in the same lane of every row. The multipliers of step i replace the part of row i that it has eliminated.
     """
 
-    def __init__(self, jacobian: Jacobian, scales: Array, first: int) -> None:
-        size, nodes = len(scales), scales.shape[1] - first
-        # For each node, the last row in the columns up to it, and the last column in the rows up to it.
-        self._outline = np.zeros((2, nodes), np.int64)
-        for coupling in jacobian.couplings:
-            below, above = _widen(self._outline, first, *coupling.stencil)
-        self.below, self.above = (below + 1) * size - 1, (above + 1) * size - 1
-        self.count, stride = size * nodes, ((2 * self.below + self.above) // WIDTH + 3 | 1) * WIDTH
-        if self.count * stride > MATRIX_ENTRIES:
+    def __init__(self, jacobian: Jacobian, scales: Array, first: int, outline: Outline) -> None:
+        self.count, self._outline = outline.unknowns, outline
+        if outline.entries > MATRIX_ENTRIES:
             raise ConvergenceError(
-                f"The wave needs {self.count:,} unknowns, each coupled to {self.below + self.above:,} others, which is "
-                f"past the limit of {MATRIX_ENTRIES:,} matrix entries. Try a larger --tol."
+                f"The wave needs {self.count:,} unknowns, each coupled to {outline.below + outline.above:,} others, "
+                f"which is past the limit of {MATRIX_ENTRIES:,} matrix entries. Try a larger --tol."
             )
-        origin = (self.below // WIDTH + 2) * WIDTH
+        stride = outline.entries // self.count
+        origin = (outline.below // WIDTH + 2) * WIDTH
         self._layout = aligned(origin + self.count * (stride + 1) + WIDTH), origin, stride
         for stencil, terms, _ in jacobian.couplings:
             _scatter(*self._layout, scales, first, jacobian.slopes, terms, *stencil)
@@ -47,11 +68,11 @@ class Banded:
 
     def factor(self, shift: float = 0.0) -> bool:
         """Replace the matrix, less ``shift`` times the identity, by its factors. False if it is singular."""
-        return _factor(*self._layout, self.below, self._outline, shift, self._steps)
+        return _factor(*self._layout, self._outline.below, self._outline.nodes, shift, self._steps)
 
     def solve(self, vectors: Array) -> None:
         """Replace the start of each row of ``vectors`` by the solution for it."""
-        _solve(*self._layout, self.below, self._steps, vectors)
+        _solve(*self._layout, self._outline.below, self._steps, vectors)
 
 
 @inlined
@@ -139,6 +160,13 @@ def _factor(entries: Array, origin: int, stride: int, below: int, outline: Array
             entries[np.uint64(multipliers + i)] = entries[np.uint64(row + k + i * stride)] * inverse
         # Whole vectors also change columns up to k of the lower rows, which are not read again.
         begin, end = row + (k + 1) // WIDTH * WIDTH, row + right + 1
+        if end - begin > _WIDE:
+            for i in range(1, rows + 1):
+                multiplier = entries[np.uint64(multipliers + i)]
+                for j in range(begin, end if multiplier else 0, WIDTH):
+                    at = j + i * stride
+                    store(entries, at, load(entries, at, WIDTH) - multiplier * load(entries, j, WIDTH))
+            begin = end
         while begin + WIDTH < end:
             near, far = load(entries, begin, WIDTH), load(entries, begin + WIDTH, WIDTH)
             for i in range(1, rows + 1):

@@ -12,8 +12,8 @@ from waves.fronts.front import Front
 from waves.fronts.tails import PowerTail
 from waves.kernels.cache import compiled
 
-#: A grid is accepted while it is at most this many times rougher than the target.
-SLACK = 5.0
+# A grid is accepted while it is at most this many times rougher than the target.
+_SLACK = 5.0
 # Grids of more nodes than this are worth coarsening, and wakes of more nodes are taken to oscillate.
 _LARGE_GRID, _LONG_WAKE = 300, 240
 # Below this, roughness is round-off, which no finer grid removes.
@@ -45,7 +45,7 @@ ROUGH = Accuracy(4, 0.03, 1e-5)
 CAREFUL = Accuracy(10, 3e-4, 1e-5)
 
 
-def roughness(front: Front, order: int) -> Array:
+def _roughness(front: Front, order: int) -> Array:
     """The roughness at each node of the grid. At its ends the closure's own mismatch would dominate."""
     result = mesh.roughness(front.nodes, front.values, front.scales, order)[front.first :]
     for lift in front.tail.lifts:
@@ -120,17 +120,17 @@ def right_end(front: Front, cutoff: float) -> float:
 
 def adapted(front: Front, accuracy: Accuracy, extend_right: bool = True) -> Front | None:
     """The front on a better grid, or None if its own will do."""
-    rough = roughness(front, accuracy.order) / accuracy.roughness
+    rough = _roughness(front, accuracy.order) / accuracy.roughness
     left = left_end(front, accuracy.cutoff)
     right = right_end(front, accuracy.cutoff) if extend_right else front.grid[-1]
-    too_rough = not rough.max() <= SLACK
+    too_rough = not rough.max() <= _SLACK
     fits = not too_rough and left >= front.grid[0] and right == front.grid[-1]
     if fits and (len(rough) <= _LARGE_GRID or accuracy is not ROUGH):
         return None
     factor = np.maximum(np.maximum(rough, 2.0**-accuracy.order) ** (-1 / accuracy.order), 0.25)
     if fits and np.mean(1 / factor) >= 0.55:
         return None
-    last = front.first + len(rough) - 1 - int((rough[::-1] > SLACK).argmax())
+    last = front.first + len(rough) - 1 - int((rough[::-1] > _SLACK).argmax())
     if too_rough and last - front.middle > _LONG_WAKE:
         # A coarse grid damps an oscillating wake and so hides how far it reaches: carry the spacing on.
         spacing = mesh.spacings(front.grid)

@@ -25,8 +25,6 @@ class Front:
         given = closure(unknowns)
         self.first, self.joint = given.shape[1] - 1, given[:, -1]
         values[:, : self.first] = given[:, :-1]
-        #: What Newton's method has left to correct, relative to the local scales.
-        self.remaining = np.inf
         self._measures: tuple[Array, Array, int] | None = None
 
     @classmethod

@@ -6,8 +6,8 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.errors import ConvergenceError
-from waves.fronts.banded import Banded
 from waves.fronts.front import Front
+from waves.fronts.krylov import matrix_for
 from waves.kernels.cache import compiled, inlined
 from waves.kernels.lanes import bits, from_bits
 
@@ -45,7 +45,7 @@ class Linearized:
     def __init__(self, front: Front, pin: tuple[int, float] | None, damping: float = 0.0) -> None:
         self.front, self.scales, self._held = front, front.scales, [] if pin is None else [pin[1]]
         residual = front.frame.residual(front.values, front.speed)
-        self.matrix = matrix = Banded(front.frame.jacobian(), self.scales, front.first)
+        self.matrix = matrix = matrix_for(front.frame.jacobian(), self.scales, front.first)
         rows, self.penalty = list(front.tail.matched), 0.0
         if pin is not None:
             # Adding a multiple of the pin's condition to its node's equation changes no solution, and takes the
@@ -162,8 +162,6 @@ def advanced(front: Front, values: Array, unknowns: Array) -> Front:
 
 def solve(front: Front, accuracy: float) -> Front:
     """Iterate until what remains to be corrected is below ``accuracy``, relative to the local scales."""
-    if front.remaining < accuracy:
-        return front
     pin, matrix, previous, setbacks = pin_of(front), None, np.inf, 0
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS):
@@ -181,8 +179,7 @@ def solve(front: Front, accuracy: float) -> Front:
             ratio = relative / previous if previous < np.inf else 1.0
             # Round-off sets a floor, which the comparison between grids will show.
             stuck = fresh and ratio > 0.5 and absolute < 1e-9 and relative < 1e-6 and previous < np.inf
-            front.remaining = 0.0 if stuck else relative * min(1.0, 3 * ratio)
-            if front.remaining < accuracy:
+            if relative * min(1.0, 3 * ratio) < accuracy or stuck:
                 return front
             setbacks += fresh and ratio > 1 and shortened
             if setbacks > 2:

@@ -113,8 +113,8 @@ def _amplitudes(problem: Problem, tail: Mapping[str, float]) -> dict[int, float]
     for given, value in tail.items():
         name = model._declaration.species_name(Text.alone(given, "the tail"))
         amplitudes[model.species.index(name)] = limits.require_positive(f"tail amplitude of {name}", value)
-    blocks = [item.block for item in problem.edge.growing]
     for index in amplitudes:
+        blocks = [item.block for item in problem.edge.growing]
         own = [block for block in blocks if index in block.members]
         if not own or len(amplitudes.keys() & set(own[0].members)) > 1:
             groups = "; ".join(problem.names(block) for block in blocks) or "none"
@@ -133,11 +133,10 @@ def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, An
     rising = (values >= np.maximum.accumulate(values, axis=1) - slack).all(axis=1)
     falling = (values <= np.minimum.accumulate(values, axis=1) + slack).all(axis=1)
     notes = wake_notes(problem)
-    for name, start, end, row, error in zip(model.species, problem.ahead, behind, values, wave.errors, strict=True):
-        if min(start, end) >= 0 and start + row.min() < -10 * error:
-            notes.append(
-                f"{name} goes negative, down to {start + row.min():.6g}: if it is a density, this is no wave of it."
-            )
+    lowest = problem.ahead + values.min(axis=1)
+    for name, start, end, low, error in zip(model.species, problem.ahead, behind, lowest, wave.errors, strict=True):
+        if low < -10 * error and min(start, end) >= 0:
+            notes.append(f"{name} goes negative, down to {low:.6g}: if it is a density, this is no wave of it.")
     if wave.front is None:
         notes.append(
             "The front is pinned: it exists on the sites alone, and between them takes the nearest one's value."
@@ -148,7 +147,7 @@ def described(problem: Problem, wave: Wave, points: list[float]) -> dict[str, An
         for item in problem.edge.growing
         for member in item.block.members
     }
-    sampled = _evaluate(model, wave.curve, problem.ahead, points)
+    sampled = _evaluate(model, wave.curve, problem.ahead, points) if points else np.empty((len(values), 0))
     return {
         "model": model,
         "speed": wave.speed,

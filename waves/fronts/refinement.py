@@ -43,13 +43,10 @@ def resolved(front: Front, accuracy: Accuracy) -> Front:
         # The errors of a lower order are smooth, so its solution already shows the grid that the higher one needs.
         front = domain.adapted(front, accuracy) or front.moved_to(front.grid, accuracy.order)
     for _ in range(_MOST_GRIDS):
-        # A grid that is about to be replaced need not be solved on to the last digit.
-        rough = float(domain.roughness(front, accuracy.order).max())
-        coarse = 1e-5 * rough if rough > domain.SLACK * accuracy.roughness else 0.0
-        front = newton.solve(front, max(0.1 * accuracy.cutoff, min(coarse, 1e-5)))
+        front = newton.solve(front, 0.1 * accuracy.cutoff)
         better = domain.adapted(front, accuracy)
         if better is None:
-            return newton.solve(front, 0.1 * accuracy.cutoff)
+            return front
         front = better
     raise StalledError("the grid kept growing: the wave has a sharp corner, or a wake that hardly settles")
 

@@ -10,6 +10,8 @@ from waves.kernels.cache import compiled
 
 # Each step aims to move the species by this share of their sizes.
 _PACE = 0.25
+# The first step, in units of the reaction's time. A guess with the exact tail mostly needs no short ones.
+_FIRST_SHORT, _FIRST_LONG = 2.0, 300.0
 _MOST_STEPS, _MOST_REFUSALS = 400, 3
 # A front that has run this many lengths of its own tail ahead is faster than the frame.
 _RUNAWAY = 14.0
@@ -25,7 +27,7 @@ def relax(front: Front, pinned: bool) -> Front:
     if front.frame.order != accuracy.order:
         front = _repaired(front.moved_to(front.grid, accuracy.order))
     start, height = front.position, front.sizes[front.problem.lead]
-    interval, refusals, wary = 2 / front.problem.rate, 0, 0
+    interval, refusals, wary = (_FIRST_SHORT if pinned or front.tail.lifts else _FIRST_LONG) / front.problem.rate, 0, 0
     with np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS * max(len(front.problem.edge.growing), 1) ** 2):
             matrix = newton.Linearized(front, newton.pin_of(front) if pinned else None, 1 / interval)

@@ -6,7 +6,7 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.errors import ConvergenceError
-from waves.kernels.cache import compiled
+from waves.kernels.cache import compiled, vectorized
 from waves.limits import MATRIX_ENTRIES
 
 #: Zeros that follow the last row in memory, so that a whole vector can be added anywhere.
@@ -45,7 +45,7 @@ class Stencil(NamedTuple):
         return product
 
 
-@compiled
+@vectorized
 def _multiply(start: Array, weights: Array, values: Array, out: Array) -> None:
     for i in range(len(values)):
         for j in range(len(start)):
