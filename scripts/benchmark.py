@@ -1,7 +1,7 @@
 """Time the product and its peers in turn, at equal measured error: python scripts/benchmark.py [--json] [JOB ...]
 
-Needs the extra ``bench`` and a C compiler. Each contender runs in a process of its own: once to find its fastest
-sufficient setting and its warm time, and once with an empty cache for its cold time and peak memory.
+Needs the extra ``bench`` and a C compiler. Each contender runs in a process of its own: to find its fastest
+sufficient setting, with an empty cache for its cold time and peak memory, and several times for its warm time.
 """
 
 import argparse
@@ -17,7 +17,7 @@ from pathlib import Path
 from typing import Any
 
 from bench import chain, commands, iteration, network, profiles, scaling
-from bench.contest import Job, tuned
+from bench.contest import Job, best_time, tuned
 
 JOBS: dict[str, Callable[[], Job]] = {
     "chain": lambda: chain.job(100_000, {"SciPy": 20, "py-pde": 10, "diffrax": 3, "C": 1 / 1.5}),
@@ -29,6 +29,7 @@ JOBS: dict[str, Callable[[], Job]] = {
     "schauder": iteration.job,
 }
 EXTRAS = ("command", "scaling", "million-edges", "vectors")
+_ROUNDS = 4
 
 
 def _child(arguments: list[str], **environment: str) -> tuple[str, float, float]:
@@ -44,13 +45,23 @@ def _child(arguments: list[str], **environment: str) -> tuple[str, float, float]
     return output, time.perf_counter() - start, usage.ru_maxrss / (2**20 if sys.platform == "darwin" else 2**10)
 
 
-def _measure(name: str, contender: str) -> dict[str, Any]:
+def _tune(name: str, contender: str) -> dict[str, Any]:
     entry: dict[str, Any] = json.loads(_child([__file__, name, "--worker", contender])[0])
     with tempfile.TemporaryDirectory() as cache:
-        arguments = [__file__, name, "--worker", contender, "--setting", json.dumps(entry["setting"])]
+        arguments = [__file__, name, "--worker", contender, "--setting", json.dumps(entry["setting"]), "--once"]
         _, entry["cold"], entry["memory"] = _child(arguments, WAVES_CACHE_DIR=cache)
-    print(name, contender, entry, file=sys.stderr)
     return entry
+
+
+def _measure(name: str, contenders: list[str]) -> dict[str, dict[str, Any]]:
+    """A shared machine has slow spells, so all contenders are timed again in turn, and each keeps its best time."""
+    entries = {contender: _tune(name, contender) for contender in contenders}
+    for _ in range(_ROUNDS):
+        for contender, entry in entries.items():
+            output = _child([__file__, name, "--worker", contender, "--setting", json.dumps(entry["setting"])])[0]
+            entry["warm"] = min(entry["warm"], float(output))
+    print(name, entries, file=sys.stderr)
+    return entries
 
 
 def _million_edges() -> dict[str, float]:
@@ -74,11 +85,12 @@ def _collect(names: list[str]) -> dict[str, Any]:
     rows = []
     for name in (name for name in names if name in JOBS):
         job = JOBS[name]()
-        product = _measure(name, "product")
-        for peer, target in job.targets.items():
-            rows.append(
-                {"job": job.title, "peer": peer, "target": target, "product": product, "other": _measure(name, peer)}
-            )
+        entries = _measure(name, ["product", *job.targets, *job.variants])
+        pairs = [("product", peer, target) for peer, target in job.targets.items()]
+        pairs += [(variant, next(iter(job.targets)), None) for variant in job.variants]
+        for own, peer, target in pairs:
+            title = job.title if own == "product" else f"{job.title}, {own}"
+            rows.append({"job": title, "peer": peer, "target": target, "product": entries[own], "other": entries[peer]})
     rows += commands.rows() if "command" in names else []
     for row in rows:
         row["ratio"] = row["other"]["warm"] / row["product"]["warm"]
@@ -131,13 +143,15 @@ def main() -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object")
     parser.add_argument("--worker", help=argparse.SUPPRESS)
     parser.add_argument("--setting", help=argparse.SUPPRESS)
+    parser.add_argument("--once", action="store_true", help=argparse.SUPPRESS)
     options = parser.parse_args()
     if unknown := set(options.jobs) - {*JOBS, *EXTRAS}:
         parser.error(f"unknown job {unknown.pop()}")
     if options.worker:
         job = JOBS[options.jobs[0]]()
         if options.setting:
-            job.contenders[options.worker].prepare(json.loads(options.setting))()
+            run = job.contenders[options.worker].prepare(json.loads(options.setting))
+            run() if options.once else print(best_time(run))
         else:
             print(json.dumps(tuned(job, job.contenders[options.worker])))
         return

@@ -47,7 +47,7 @@ class Chain(Space):
         return f"site {site} (x = {self.x[site]:.6g})"
 
     def weights(self, link: Link) -> tuple[int, Array]:
-        return _weights(link, self.spacing, self.exponent)
+        return uniform_weights(link, self.spacing, self.exponent)
 
     def folded(self, index: Array) -> Array:
         """The site whose value stands at each index, which may lie past the ends."""
@@ -67,7 +67,7 @@ class Chain(Space):
 
 
 @lru_cache(maxsize=128)
-def _weights(link: Link, spacing: float, exponent: float) -> tuple[int, Array]:
+def uniform_weights(link: Link, spacing: float, exponent: float) -> tuple[int, Array]:
     # On a lattice every offset is a site, so no interpolation is wanted.
     first, weights = link.weights(spacing, 1 if link.operator.space == "lattice" else ORDER, exponent=exponent)
     # Centered advection carries a sawtooth undamped, and ahead of a front it would grow.

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lattice.spaces.chain import Chain
+from lattice.spaces.chain import Chain, uniform_weights
 from lattice.stepping import partial_sums, threads
 from lattice.stepping.partial_sums import KEPT, LAST, STAGES
 from lattice.stepping.tolerance import Tolerance
@@ -54,9 +54,10 @@ class _Tap(NamedTuple):
 Taps = tuple[tuple[_Tap, ...], ...]
 
 
-def _taps(link: Link, chain: Chain) -> dict[_Tap, float]:
+@functools.lru_cache(maxsize=128)
+def _taps(link: Link, spacing: float, exponent: float) -> dict[_Tap, float]:
     """A stencil with its weights. A symmetric one takes half the products, and a lattice's own differences fewer."""
-    first, array = chain.weights(link)
+    first, array = uniform_weights(link, spacing, exponent)
     weights, shifts = array.tolist(), range(first, first + len(array))
     symmetric = first == -shifts[-1] and all(map(math.isclose, weights, weights[::-1]))
     fixed = link.operator.space == "lattice" and not link.operator.mass
@@ -74,7 +75,7 @@ class _Layout:
         self.size, self.radius = size, radius
         self.margin = -(-STAGES * radius // 8) * 8
         fitting = _CACHE_BYTES // (8 * _ROWS * size) // 32 * 32
-        self.length = int(np.clip(fitting, 8 * self.margin, 512))
+        self.length = min(max(fitting, 8 * self.margin), 512)
         self.core = self.length - 2 * self.margin
         # Eight spare values on either side of each row take the stencils' overhang and keep rows aligned.
         self.stride = self.length + 8
@@ -143,22 +144,21 @@ def reflect(work, offset, low, high):
                 work[row + high + k] = work[row + high - 1 - k]
 
 
-@compiled
+@inlined
 def load(state, begin, periodic, work):
     sites = state.shape[1]
-    inner = begin >= 0 and begin + {length} <= sites
-    for i in range({size}):
-        row = 8 + i * {stride}
-        for j in range(0, {length} if inner else 0, 8):
-            lanes.store(work, row + j, lanes.load(state, i * sites + begin + j, 8))
-        for j in range(0 if inner else {length}):
-            site = begin + j
-            if not 0 <= site < sites:
-                site %= sites if periodic else 2 * sites
-            work[row + j] = state[i, min(site, 2 * sites - 1 - site)]
+    for j in range(0, {length}, 8):
+        if 0 <= begin + j <= sites - 8:
+            for i in range({size}):
+                lanes.store(work, 8 + i * {stride} + j, lanes.load(state, i * sites + begin + j, 8))
+        elif begin + j < sites + {layout.margin}:
+            for k in range(j, j + 8):
+                site = (begin + k) % (sites if periodic else 2 * sites)
+                for i in range({size}):
+                    work[8 + i * {stride} + k] = state[i, min(site, 2 * sites - 1 - site)]
 
 
-@compiled
+@inlined
 def store(work, begin, count, result):
     for i in range({size}):
         for j in range(count):
@@ -192,7 +192,7 @@ def _source(structure: Structure, radius: int, taps: Taps) -> str:
 class FusedChain:
     def __init__(self, system: System, chain: Chain, state: Array, radius: int) -> None:
         layout = _Layout(system.size, radius)
-        stencils = [_taps(link, chain) for link in system.links]
+        stencils = [_taps(link, chain.spacing, chain.exponent) for link in system.links]
         kernel = generated(_source(system.structure, radius, tuple(map(tuple, stencils))))
         weights = np.zeros((len(stencils) + 1, 2 * radius + 1))
         for row, taps in zip(weights, stencils, strict=False):
@@ -208,8 +208,8 @@ class FusedChain:
 
     def attempt(self, time: float, step: float, tolerance: Tolerance) -> float:
         self._maxima = self._team.run((self.state, self._result, step, tolerance.tol, tolerance.floors, *self._fixed))
-        return float(self._maxima[len(self.state)])
+        return float(self._maxima[-1])
 
     def accept(self, time: float, step: float) -> Array:
         self.state, self._result = self._result, self.state
-        return self._maxima[: len(self.state)]
+        return self._maxima[:-1]

@@ -56,6 +56,7 @@ class Stepper:
         # A jump in the slope at time 0 comes back after each delay, one derivative smoother.
         sums = {sum(lags) for n in (1, 2, 3, 4) for lags in itertools.combinations_with_replacement(delays, n)}
         self._kinks = sorted(sums, reverse=True)
+        self._shortest_delay = min(delays, default=np.inf)
         self._explicit = self._method(state, plain=base is None and shape is None)
         self._implicit: Implicit | None = None
         self._step, self._last_error, self._next_look = 1e-3 * end, 1.0, _FIRST_LOOK
@@ -112,7 +113,7 @@ class Stepper:
         while self._kinks and self._kinks[-1] <= self.time * (1 + 1e-12):
             self._kinks.pop()
         stop = min(stop, self._kinks[-1]) if self._kinks and self._kinks[-1] < stop * (1 - 1e-12) else stop
-        wanted = min(self._step, self._stable, *self.model._system.lags[:1])
+        wanted = min(self._step, self._stable, self._shortest_delay)
         # The way to the stop is cut into equal steps, so that the last one is not a sliver.
         count = -((self.time - stop) // (1.01 * wanted)) if stop - self.time < 1e9 * wanted else 0
         step = (stop - self.time) / count if count else wanted
@@ -140,7 +141,7 @@ class Stepper:
         state, step = self._explicit.state, min(self._step, self._stable)
         fastest = fastest_rate(self.rates, self.time, state)
         self._stable = _SAFE * tableau.STABILITY_LIMIT / fastest if 0 < fastest < 1e300 else np.inf
-        hemmed = min(self.model._system.lags, default=np.inf) < _IMPLICIT_COST * step
+        hemmed = self._shortest_delay < _IMPLICIT_COST * step
         brief = self.end - self.time < 2 * _IMPLICIT_COST * _PROBATION * step
         early = self.steps < self._next_trial
         if step > 0.75 * self._stable and not (hemmed or brief or early) and self.space.factorable(self.model._system):

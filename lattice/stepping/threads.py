@@ -70,18 +70,25 @@ class Team:
 
     def __init__(self, kernel: Callable[..., Any], chunks: int, values: int, workspace: int, reported: int) -> None:
         self._kernel, self._chunks = kernel, chunks
-        count = max(min(available(), values // _WORTH_A_THREAD, chunks), 1)
+        worth = min(values // _WORTH_A_THREAD, chunks)
+        count = min(available(), worth) if worth > 1 else 1
         # Counters and reports of different threads lie on different cache lines.
-        self._reports, self._reported = np.zeros((count, reported + 16), dtype=np.int64), reported
+        self._reports = np.zeros((count, reported + 16), dtype=np.int64)
         self._own = [(aligned(workspace), report) for report in self._reports]
+        self._maxima = self._reports.view(float)[:, :reported]
         self._posted, self._ticket = np.zeros(16, dtype=np.int64), 0
         self._job: tuple[int, tuple[Any, ...]] = (0, ())
         self._helpers: list[threading.Thread | None] = [None] * (count - 1)
+        # With no helper that could come late to a job, its counters can be the spare end of the report.
+        self._alone = chunks, self._reports[0, -2:], self._reports[0, -1:], self._posted, 0, *self._own[0], True
 
     def run(self, arguments: Sequence[Any]) -> Array:
         """Run one job to its end, and return the maxima."""
-        self._ticket += 1
         self._reports.fill(0)
+        if not self._helpers:
+            self._kernel(*arguments, *self._alone)
+            return self._maxima[0]
+        self._ticket += 1
         counters = np.zeros(32, dtype=np.int64)
         job = (*arguments, self._chunks, counters, counters[16:], self._posted, self._ticket)
         self._job = self._ticket, job
@@ -92,7 +99,7 @@ class Team:
                 )
                 helper.start()
         self._kernel(*job, *self._own[0], True)
-        return (self._reports.max(axis=0) if self._helpers else self._reports[0])[: self._reported].view(float)
+        return self._maxima.max(axis=0)
 
     def _help(self, index: int, cores: set[int]) -> None:
         with contextlib.suppress(AttributeError, OSError):

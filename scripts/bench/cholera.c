@@ -3,7 +3,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { TILE = 128, MARGIN = 8, CORE = TILE - 2 * MARGIN, ROW = TILE + 8 };
+enum { TILE = 192, MARGIN = 8, CORE = TILE - 2 * MARGIN, ROW = TILE + 8 };
 typedef double Rows[4][ROW];
 
 static const double A[7][7] = {
@@ -19,7 +19,8 @@ static const double A[7][7] = {
      -0.5823571654525552, 0.45808210592918686, -0.015151515151515152},
 };
 
-/* The slopes at `in`, and from them the next stage's state or, at the last stage, the scaled error. */
+/* The slopes at `in`, and from them the next stage's state or, at the last stage, the scaled error.
+   `k` holds the first three slopes, and from then on the partial sums of the stages that remain. */
 static inline __attribute__((always_inline)) void stage(const int s, double h, double tol, const double *floors,
                                                         Rows old, Rows in, Rows out, Rows *k) {
 #pragma omp simd
@@ -33,15 +34,16 @@ static inline __attribute__((always_inline)) void stage(const int s, double h, d
         };
 #pragma GCC unroll 4
         for (int i = 0; i < 4; i++) {
-            double sum = h * A[s][s] * slope[i];
-#pragma GCC unroll 6
-            for (int r = 0; r < s; r++) sum += h * A[s][r] * k[r][i][j];
-            if (s < 6) {
-                k[s][i][j] = slope[i];
-                out[i][j] = old[i][j] + sum;
-            } else {
-                out[i][j] = fabs(sum) / (tol * (fabs(old[i][j]) + fabs(in[i][j])) + floors[i]);
+            double kept[3] = {k[0][i][j], k[1][i][j], k[2][i][j]};
+            for (int row = s; row <= (s < 3 ? s : 6); row++) {
+                double sum = s > 3 ? kept[6 - row] : row < 6 ? old[i][j] : 0;
+                for (int r = 0; r < (s > 3 ? 0 : s); r++) sum += h * A[row][r] * kept[r];
+                sum += h * A[row][s] * slope[i];
+                if (row > s) k[6 - row][i][j] = sum;
+                else if (s < 6) out[i][j] = sum;
+                else out[i][j] = fabs(sum) / (tol * (fabs(old[i][j]) + fabs(in[i][j])) + floors[i]);
             }
+            if (s < 3) k[s][i][j] = slope[i];
         }
     }
 }
@@ -50,7 +52,7 @@ static double step(const double *y, double *next, long n, double h, double tol, 
     double worst = 0;
 #pragma omp parallel reduction(max : worst) reduction(max : sizes[ : 4])
     {
-        Rows work[10] __attribute__((aligned(64))) = {0};
+        Rows work[6] __attribute__((aligned(64))) = {0};
         Rows *k = work + 3;
 #pragma omp for schedule(static)
         for (long begin = 0; begin < n; begin += CORE) {

@@ -22,13 +22,17 @@ class Contender:
 
 @dataclass(frozen=True)
 class Job:
-    """``error`` measures a run's answer. ``targets[peer]`` is the least ratio of that peer's time to the product's."""
+    """``error`` measures a run's answer. ``targets[peer]`` is the least ratio of that peer's time to the product's.
+
+    ``variants`` are further ways to run the product, which are set beside the first peer.
+    """
 
     title: str
     wanted: float
     error: Callable[[Any], float]
     contenders: Mapping[str, Contender]
     targets: Mapping[str, float | None]
+    variants: Sequence[str] = ()
 
 
 def best_time(run: Run, budget: float = 1.5) -> float:

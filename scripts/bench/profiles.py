@@ -15,6 +15,7 @@ from bench.contest import TOLERANCES, Contender, Job, Run
 Array = NDArray[Any]
 XI = np.linspace(-15, 15, 121)
 FISHER_SPEED = 5 / math.sqrt(6)
+_VARIANTS = ("default tolerance", "default tolerance, new parameters")
 
 
 def product(name: str, speed: float, tol: float) -> Run:
@@ -22,6 +23,23 @@ def product(name: str, speed: float, tol: float) -> Run:
 
     model = waves.load_model(name)
     return lambda: waves.profile(model, speed, tol=tol)
+
+
+def from_scratch(name: str, speed: float, tol: float) -> Run:
+    """With a new copy of the model each time, which has to find its end states and its tails again."""
+    import waves
+
+    model = waves.load_model(name)
+    return lambda: waves.profile(model.with_parameters(), speed, tol=tol)
+
+
+def _products(name: str, speed: float) -> dict[str, Contender]:
+    """The product at the loosest tolerance whose measured error is enough, like the peers; then its variants."""
+    return {
+        "product": Contender(functools.partial(product, name, speed), [TOLERANCES[12:]]),
+        _VARIANTS[0]: Contender(functools.partial(product, name, speed), [[1e-8]]),
+        _VARIANTS[1]: Contender(functools.partial(from_scratch, name, speed), [[1e-8]]),
+    }
 
 
 def _fisher_exact(xi: Array) -> Array:
@@ -61,7 +79,7 @@ def solve_bvp(setting: tuple[int, float]) -> Run:
 
 def fisher_job() -> Job:
     contenders = {
-        "product": Contender(functools.partial(product, "fisher", FISHER_SPEED), [[1e-8]]),
+        **_products("fisher", FISHER_SPEED),
         "solve_bvp": Contender(
             solve_bvp,
             [[(n, tol) for tol in TOLERANCES[8:]] for n in (20, 60)] + [[(n, 1.0) for n in range(80, 900, 20)]],
@@ -73,6 +91,7 @@ def fisher_job() -> Job:
         lambda wave: float(np.abs(wave(XI)[0] - _fisher_exact(XI)).max()),
         contenders,
         {"solve_bvp": 2},
+        _VARIANTS,
     )
 
 
@@ -191,11 +210,16 @@ def published_job(name: str) -> Job:
     counts = [2, 3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 34, 40, 48, 56, 68, 80]
     peer = functools.partial(sparse_newton, name)
     contenders = {
-        "product": Contender(functools.partial(product, name, 1.5), [[1e-8]]),
+        **_products(name, 1.5),
         "sparse Newton": Contender(peer, [[(order, n) for n in counts] for order in (8, 10, 12)]),
         "sparse Newton of order 4": Contender(peer, [[(4, n) for n in counts[7:]]]),
     }
     targets = {"sparse Newton": 10.0, "sparse Newton of order 4": None}
     return Job(
-        f"{name.capitalize()} profile", 1e-8, lambda wave: float(np.abs(wave(XI) - exact()).max()), contenders, targets
+        f"{name.capitalize()} profile",
+        1e-8,
+        lambda wave: float(np.abs(wave(XI) - exact()).max()),
+        contenders,
+        targets,
+        _VARIANTS,
     )

@@ -44,7 +44,9 @@ CASES: dict[str, Callable[[int], Run]] = {
     "Sites and kernel width together, from 1e4 and 100": lambda k: _simulation(_KERNEL, 2, 10_000 * k, w=100 * k),
     "Profile: domain, as the speed goes from 4": lambda k: _profile("u_t = lap(u) + u*(1-u)", 4.0 * k),
     "Profile: kernel width beside a narrow front, from 10": lambda k: _profile(_CROWDED, 2.5, w=10 * k),
+    "Profile: kernel width, from 1000": lambda k: _profile(_CROWDED, 2.5, w=1000 * k),
     "Profile: delay beside a narrow front, from 30": lambda k: _profile(_ECHOED, 2.5, tau=30 * k),
+    "Profile: delay, from 1000, into the range of GMRES": lambda k: _profile(_ECHOED, 2.5, tau=1000 * k),
 }
 
 

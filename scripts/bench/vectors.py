@@ -10,6 +10,8 @@ import waves
 from lattice.spaces.chain import Chain
 from lattice.stepping import explicit
 from lattice.stepping.stepper import Stepper
+from waves.fronts import banded
+from waves.operators import lagrange
 from waves.operators.uniform import correlate
 
 
@@ -21,6 +23,7 @@ def main() -> None:
 
     delayed = waves.load_model("predator-prey")
     method(delayed, Chain(1000, 0.4, 0.0))
+    waves.profile(delayed, 1.5)
     kernels = {
         "Fused step on a chain": method(waves.load_model("cholera"), Chain(1000, 1.0, 0.0))._team._kernel,
         "Fused stage on a graph": method(
@@ -29,6 +32,8 @@ def main() -> None:
         "Reaction": delayed._system.kernels.values,
         "Stencils and kernels": correlate,
         "Combining stages": explicit._combine,
+        "Building stencils": lagrange._average,
+        "Factoring Newton's matrix": banded._factor,
     }
     counts = {}
     for name, kernel in kernels.items():
