@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
@@ -26,6 +25,6 @@ def fetch(typing_context: Any, array: Any) -> Any:
     """The element as it is now, with everything that its writer stored before."""
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load_atomic(_pointer(context, builder, signature, args), "acquire", 8, typ=ir.IntType(64))
+        return builder.load_atomic(_pointer(context, builder, signature, args), "acquire", 8)
 
     return types.int64(array), generate

@@ -9,9 +9,9 @@ import operator
 from typing import Any
 
 import numpy as np
-from llvmlite import binding, ir
+from llvmlite import ir
 from numba import extending, types
-from numba.core import cgutils
+from numba.core import cgutils, codegen, config
 from numba.extending import lower_builtin, models, register_model, type_callable
 
 from waves.arrays import Array
@@ -21,15 +21,10 @@ from waves.kernels.cache import compiled
 intrinsic: Any = extending.intrinsic
 
 
-def _native_width() -> int:
-    try:
-        return 8 if binding.get_host_cpu_features().get("avx512f") else 4
-    except RuntimeError:
-        return 4
-
-
-#: The floats in one of this processor's registers, or in two if they are narrow.
-WIDTH = _native_width()
+# The features that Numba compiles for, under which it also files its machine code.
+_FEATURES: str | None = config.CPU_FEATURES  # type: ignore[attr-defined]
+#: The floats in one of the processor's registers, or in two if they are narrow.
+WIDTH = 8 if "+avx512f" in (codegen.get_host_cpu_features() if _FEATURES is None else _FEATURES) else 4
 
 
 @compiled
@@ -73,7 +68,7 @@ def load(typing_context: Any, array: Any, index: Any, width: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         address = _address(context, builder, signature, args, kind)
-        return builder.load(address, align=8, typ=context.get_value_type(kind))
+        return builder.load(address, align=8)
 
     return kind(array, types.int64, width), generate
 
