@@ -32,10 +32,11 @@ def iterated(monkeypatch):
 @pytest.mark.parametrize("name", MODELS)
 def test_iteration_and_its_fallback_find_the_wave_of_the_factors(monkeypatch, iterated, name, iterations):
     model, speed = waves.parse_model(MODELS[name][0]), MODELS[name][1]
+    monkeypatch.setattr(krylov, "_LEAST_WORK", np.inf)
     direct = waves.profile(model, speed)
     assert not iterated
-    monkeypatch.setattr(krylov, "_MOST_PRODUCTS", 0)
-    monkeypatch.setattr(krylov, "_MOST_ITERATIONS", iterations)
+    monkeypatch.setattr(krylov, "_LEAST_WORK", 0)
+    monkeypatch.setattr(krylov, "_affordable", lambda *_: iterations)
     wave = waves.profile(model, speed)
     assert iterated and (all(iterated) if iterations > 1 else not any(iterated))
     assert np.abs(wave(direct.xi) - direct(direct.xi)).max() < direct.error

@@ -32,15 +32,19 @@ class Outline(NamedTuple):
     above: int
     unknowns: int
     entries: int
+    #: The means over the unknowns of the entries below the diagonal, and of the products that factoring takes.
+    lower: float
+    products: float
 
     @classmethod
     def of(cls, jacobian: Jacobian, size: int, first: int) -> "Outline":
         nodes = np.zeros((2, jacobian.slopes.shape[1] - first), np.int64)
         for coupling in jacobian.couplings:
-            below, above = _widen(nodes, first, *coupling.stencil)
+            below, above, lower, products = _widen(nodes, first, *coupling.stencil)
         below, above, unknowns = (below + 1) * size - 1, (above + 1) * size - 1, size * nodes.shape[1]
         # An odd number of vectors in a row keeps the rows from competing for the same places in the cache.
-        return cls(nodes, below, above, unknowns, unknowns * WIDTH * ((2 * below + above) // WIDTH + 3 | 1))
+        stride = WIDTH * ((2 * below + above) // WIDTH + 3 | 1)
+        return cls(nodes, below, above, unknowns, unknowns * stride, lower * size, products * size**2)
 
 
 class Banded:
@@ -85,9 +89,12 @@ def _length(start: Array, weights: Array, row: int) -> int:
 
 
 @compiled
-def _widen(outline: Array, first: int, start: Array, weights: Array) -> tuple[int, int]:
-    """Make the outline hold a stencil, and return how many nodes it now reaches below and above the diagonal."""
-    below = above = bottom = right = 0
+def _widen(outline: Array, first: int, start: Array, weights: Array) -> tuple[int, int, float, float]:
+    """Make the outline hold a stencil.
+
+    Returns the most nodes below and above the diagonal, then the means of those below and of below times above.
+    """
+    below = above = bottom = right = lower = products = 0
     for j in range(outline.shape[1]):
         left = max(start[first + j] - first, 0)
         outline[0, left] = max(outline[0, left], j)
@@ -96,7 +103,8 @@ def _widen(outline: Array, first: int, start: Array, weights: Array) -> tuple[in
         bottom = outline[0, j] = max(bottom, outline[0, j], j)
         right = outline[1, j] = max(right, outline[1, j], j)
         below, above = max(below, bottom - j), max(above, right - j)
-    return below, above
+        lower, products = lower + bottom - j, products + (bottom - j) * (right - j)
+    return below, above, lower / outline.shape[1], products / outline.shape[1]
 
 
 @compiled

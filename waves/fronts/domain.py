@@ -14,6 +14,8 @@ from waves.kernels.cache import compiled
 
 # A grid is accepted while it is at most this many times rougher than the target.
 _SLACK = 5.0
+# A grid that is chosen from a solution of lower order is made this much smoother, so that it will be accepted.
+_FORESIGHT = 1.5
 # Grids of more nodes than this are worth coarsening, and wakes of more nodes are taken to oscillate.
 _LARGE_GRID, _LONG_WAKE = 300, 240
 # Below this, roughness is round-off, which no finer grid removes.
@@ -45,7 +47,7 @@ ROUGH = Accuracy(4, 0.03, 1e-5)
 CAREFUL = Accuracy(10, 3e-4, 1e-5)
 
 
-def _roughness(front: Front, order: int) -> Array:
+def roughness(front: Front, order: int) -> Array:
     """The roughness at each node of the grid. At its ends the closure's own mismatch would dominate."""
     result = mesh.roughness(front.nodes, front.values, front.scales, order)[front.first :]
     for lift in front.tail.lifts:
@@ -113,14 +115,18 @@ def _representable(front: Front, left: float) -> bool:
 def right_end(front: Front, cutoff: float) -> float:
     """Where the domain should end: its present end, unless the last third of the wake is not yet flat."""
     grid, position = front.grid, front.position
-    begin = int(front.nodes.searchsorted(position + (grid[-1] - position) / 1.5)) - 1
-    flat = _farthest(front.values, front.sizes, begin, len(front.nodes), True) <= cutoff
+    second, third = (int(front.nodes.searchsorted(position + k * (grid[-1] - position) / 3)) - 1 for k in (1, 2))
+    last = _farthest(front.values, front.sizes, third, len(front.nodes), True)
+    # Round-off does not die away, however long the domain.
+    flat = last <= cutoff or _farthest(front.values, front.sizes, second, third, True) < min(2 * last, _SMOOTHEST)
     return float(grid[-1] if flat else position + 2.5 * (grid[-1] - position))
 
 
 def adapted(front: Front, accuracy: Accuracy, extend_right: bool = True) -> Front | None:
     """The front on a better grid, or None if its own will do."""
-    rough = _roughness(front, accuracy.order) / accuracy.roughness
+    rough = roughness(front, accuracy.order) / accuracy.roughness
+    if front.frame.order < accuracy.order:
+        rough *= _FORESIGHT
     left = left_end(front, accuracy.cutoff)
     right = right_end(front, accuracy.cutoff) if extend_right else front.grid[-1]
     too_rough = not rough.max() <= _SLACK

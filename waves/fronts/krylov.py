@@ -12,20 +12,32 @@ from waves.fronts.frame import Coupling, Jacobian
 from waves.limits import MATRIX_ENTRIES
 from waves.operators.stencil import Stencil
 
-# Bands lose past this many products for each unknown, or past this many unknowns below the diagonal. Both are measured.
-_MOST_PRODUCTS, _MOST_BELOW = 250_000, 800
+# Costs are for each unknown, in products of the factorization, and are empirical. Below this one a band always wins.
+_LEAST_WORK = 100_000
 # A row of a stencil is near if it stays within this many nodes of its own.
 _NEAR = 24
-_RESIDUAL, _MOST_ITERATIONS = 1e-10, 400
+# The residual to aim at, and one that Newton's method can do with.
+_RESIDUAL, _ENOUGH = 1e-10, 1e-7
+_MOST_ITERATIONS = 400
 
 
 def matrix_for(jacobian: Jacobian, scales: Array, first: int) -> "Banded | Krylov":
     """The Jacobian in the form that is cheaper to solve with."""
     outline = Outline.of(jacobian, len(scales), first)
-    wide = outline.below * outline.above > _MOST_PRODUCTS or outline.below > _MOST_BELOW
-    if (wide or outline.entries > MATRIX_ENTRIES) and max(outline.below, outline.above) > 2 * _NEAR * len(scales):
-        return Krylov(jacobian, scales, first, outline)
+    # Each entry of the band also costs the fresh memory that it takes.
+    work = np.inf if outline.entries > MATRIX_ENTRIES else outline.products + 400 * outline.lower
+    if work > _LEAST_WORK and max(outline.below, outline.above) > 2 * _NEAR * len(scales):
+        if iterations := _affordable(jacobian, outline, work):
+            return Krylov(jacobian, scales, first, outline, iterations)
     return Banded(jacobian, scales, first, outline)
+
+
+def _affordable(jacobian: Jacobian, outline: Outline, work: float) -> int:
+    """How many iterations are worth trying in place of this much work; 0 if those to be expected would cost more."""
+    expected = 20 + 3 * outline.unknowns / max(outline.lower, 1)
+    # The near factors, the stencils, and the earlier directions.
+    each = 400 + 4 * sum(coupling.stencil.weights.shape[1] for coupling in jacobian.couplings) + 10 * expected
+    return int(min(2 * work / each, _MOST_ITERATIONS)) if expected * each < work else 0
 
 
 def _split(stencil: Stencil) -> tuple[Stencil, Array]:
@@ -38,11 +50,11 @@ def _split(stencil: Stencil) -> tuple[Stencil, Array]:
 
 
 class Krylov:
-    """Like ``Banded``. Should the iteration fail, the whole band is factored after all."""
+    """Like ``Banded``. Should that many ``iterations`` not do, the whole band is factored after all."""
 
-    def __init__(self, jacobian: Jacobian, scales: Array, first: int, outline: Outline) -> None:
+    def __init__(self, jacobian: Jacobian, scales: Array, first: int, outline: Outline, iterations: int) -> None:
         self._jacobian = Jacobian(jacobian.slopes.copy(), jacobian.couplings)
-        self._scales, self._first, self._outline = scales, first, outline
+        self._scales, self._first, self._outline, self._iterations = scales, first, outline, iterations
         near: list[Coupling] = []
         self._far: list[tuple[Coupling, Array]] = []
         for coupling in jacobian.couplings:
@@ -84,8 +96,8 @@ class Krylov:
         operator = LinearOperator((self.count, self.count), lambda x: x + near_inverse(self._far_terms(x)), dtype=float)
         if not np.isfinite(start := near_inverse(given)).all():
             return None
-        result, failed = gmres(operator, start, rtol=_RESIDUAL, restart=_MOST_ITERATIONS, maxiter=2)
-        return None if failed else result
+        result = gmres(operator, start, rtol=_RESIDUAL, restart=self._iterations, maxiter=1)[0]
+        return result if np.linalg.norm(operator @ result - start) <= _ENOUGH * np.linalg.norm(start) else None
 
     def solve(self, vectors: Array) -> None:
         for index, vector in enumerate(vectors):

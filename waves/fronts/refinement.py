@@ -22,6 +22,8 @@ _FINER = 1.4
 # chance. Grids that are shifted by these shares of a cell show the swing, and the difference is widened.
 _SHIFTS, _KINK_MARGIN = (1 / 3, 2 / 3), 2.0
 _ROUNDOFF = 2e-14
+# Roughness below this that two finer grids have not halved is round-off. The comparison of grids will show its effect.
+_NOISE = 1e-7
 _MOST_GRIDS, _MOST_ROUNDS = 40, 9
 # Species up to this size are held to the tolerance absolutely; larger ones in proportion.
 _ORDINARY_SIZE = 100.0
@@ -42,10 +44,15 @@ def resolved(front: Front, accuracy: Accuracy) -> Front:
     if front.frame.order != accuracy.order:
         # The errors of a lower order are smooth, so its solution already shows the grid that the higher one needs.
         front = domain.adapted(front, accuracy) or front.moved_to(front.grid, accuracy.order)
+    history: list[float] = []
     for _ in range(_MOST_GRIDS):
         front = newton.solve(front, 0.1 * accuracy.cutoff)
         better = domain.adapted(front, accuracy)
         if better is None:
+            return front
+        longer = better.grid[-1] - better.grid[0] > 1.1 * (front.grid[-1] - front.grid[0])
+        history = [] if longer else [*history, domain.roughness(front, accuracy.order).max()]
+        if len(history) > 2 and history[-3] < 2 * history[-1] < _NOISE:
             return front
         front = better
     raise StalledError("the grid kept growing: the wave has a sharp corner, or a wake that hardly settles")
