@@ -26,9 +26,9 @@ def matrix_for(jacobian: Jacobian, scales: Array, first: int) -> "Banded | Krylo
     outline = Outline.of(jacobian, len(scales), first)
     # Each entry of the band also costs the fresh memory that it takes.
     work = np.inf if outline.entries > MATRIX_ENTRIES else outline.products + 400 * outline.lower
-    if work > _LEAST_WORK and max(outline.below, outline.above) > 2 * _NEAR * len(scales):
-        if iterations := _affordable(jacobian, outline, work):
-            return Krylov(jacobian, scales, first, outline, iterations)
+    wide = work > _LEAST_WORK and max(outline.below, outline.above) > 2 * _NEAR * len(scales)
+    if wide and (iterations := _affordable(jacobian, outline, work)):
+        return Krylov(jacobian, scales, first, outline, iterations)
     return Banded(jacobian, scales, first, outline)
 
 

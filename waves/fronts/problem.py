@@ -139,10 +139,10 @@ class Problem:
 
     @cached_property
     def turnover(self) -> float:
-        """The same before gains and losses cancel, which is what round-off is proportional to."""
-        gross = np.add(*gains_and_losses(self.system, (self.ahead + 0.5 * self.step)[:, None]))[:, 0]
-        rates = gross[self.step != 0] / np.abs(self.step[self.step != 0])
-        return float(rates[np.isfinite(rates)].max(initial=self.rate))
+        """At least that, and the lead species' rate before its gains and losses cancel, which sets its round-off."""
+        gross = np.add(*gains_and_losses(self.system, (self.ahead + 0.5 * self.step)[:, None]))[self.lead, 0]
+        rate = float(gross / abs(self.step[self.lead])) if self.step[self.lead] else 0.0
+        return rate if self.rate < rate < np.inf else self.rate
 
     @cached_property
     def lengths(self) -> tuple[float, float]:

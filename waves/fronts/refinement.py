@@ -75,36 +75,21 @@ def require_ends(front: Front) -> None:
 def converged(front: Front, tol: float) -> Wave:
     """Refine until two grids agree to the tolerance, in the profile and in the speed."""
     accuracy = Accuracy.aiming_at(tol)
-    smooth = front.problem.system.structure.smooth
-    margin = 1.0 if smooth else _KINK_MARGIN
-    shortest, longest = front.problem.lengths
-    width = 0.1 * max(shortest, longest / 20)
     history: list[float] = []
     for _ in range(_MOST_ROUNDS):
         front = resolved(front, accuracy)
         require_ends(front)
         finer = newton.solve(_finer(front, accuracy.order), 0.1 * accuracy.cutoff)
-        curve, others = Curve.of(finer), [front]
-        if not smooth:
+        others = [front]
+        if not front.problem.system.structure.smooth:
             others += [newton.solve(_shifted(finer, share), 0.1 * accuracy.cutoff) for share in _SHIFTS]
-        difference = reduce(np.maximum, (np.abs(Curve.of(other)(curve.nodes) - curve.values) for other in others))
-        difference = difference.max(axis=1)
-        if not finer.problem.ends.open_ended:
-            difference += np.abs(finer.values[:, -1] - finer.problem.jump)
-        errors = margin * difference + _ROUNDOFF * (finer.sizes + np.abs(finer.problem.ahead))
-        errors *= finer.problem.ends.present
-        unit = abs(finer.speed) + width * finer.problem.rate
-        speed_error = margin * max(abs(finer.speed - other.speed) for other in others)
-        if finer.tail.speed(finer.unknowns * 1.01) != finer.speed or finer.speed == 0:
-            # One number can agree between grids by chance; the profile's error cannot.
-            speed_error += unit * (0.1 * (errors / finer.sizes).max() + _ROUNDOFF)
-            speed_error += _ROUNDOFF * width * finer.problem.turnover
-        sizes = np.append(finer.sizes, unit)
-        relative = np.append(errors, speed_error) / (tol * sizes)
-        excess = float((relative * np.clip(sizes, 1, _ORDINARY_SIZE)).max())
-        stalled = len(history) >= 2 and excess > 0.5 * history[-2]
+        wave = _compared(finer, others)
+        sizes = np.array([*finer.sizes, _speed_unit(finer)])
+        relative = np.array([*wave.errors, wave.speed_error]) / (tol * sizes)
+        excess = float((relative * np.minimum(np.maximum(sizes, 1), _ORDINARY_SIZE)).max())
+        stalled = (len(history) >= 2 and excess > 0.5 * history[-2]) or _drift(finer) > 0.8 * tol * relative.max()
         if excess <= 1 or (stalled and relative.max() <= 1):
-            return Wave(curve, finer.speed, errors, speed_error, finer)
+            return wave
         if stalled:
             break
         history.append(excess)
@@ -113,6 +98,34 @@ def converged(front: Front, tol: float) -> Wave:
         f"The error stopped falling at {relative.max() * tol:.1e} of the wave's size, above the tolerance {tol:g}. "
         f"Try --tol {10.0 ** np.ceil(np.log10(2 * relative.max() * tol)):g}."
     )
+
+
+def _compared(front: Front, others: list[Front]) -> Wave:
+    """The wave of a front, with errors from its distance to the same wave on other grids, and from round-off."""
+    problem, curve = front.problem, Curve.of(front)
+    margin = 1.0 if problem.system.structure.smooth else _KINK_MARGIN
+    distances = (np.abs(Curve.of(other)(curve.nodes) - curve.values) for other in others)
+    difference = reduce(np.maximum, distances).max(axis=1)
+    if not problem.ends.open_ended:
+        difference += np.abs(front.values[:, -1] - problem.jump)
+    errors = margin * difference + (_ROUNDOFF + _drift(front)) * front.sizes + _ROUNDOFF * np.abs(problem.ahead)
+    errors *= problem.ends.present
+    speed_error = margin * max(abs(front.speed - other.speed) for other in others)
+    if front.tail.speed(front.unknowns * 1.01) != front.speed or front.speed == 0:
+        # One number can agree between grids by chance; the profile's error cannot.
+        share = 0.1 * (errors / front.sizes).max() + _ROUNDOFF * problem.turnover / problem.rate
+        speed_error += share * _speed_unit(front)
+    return Wave(curve, front.speed, errors, speed_error, front)
+
+
+def _drift(front: Front) -> float:
+    return front.tail.drift(front.middle, front.position - front.grid[0])
+
+
+def _speed_unit(front: Front) -> float:
+    """The scale on which the speed counts, even if it is zero."""
+    shortest, longest = front.problem.lengths
+    return abs(front.speed) + 0.1 * max(shortest, longest / 20) * front.problem.rate
 
 
 def _finer(front: Front, order: int) -> Front:

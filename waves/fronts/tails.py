@@ -24,6 +24,8 @@ from waves.kernels.cache import compiled
 _CONFLUENT = 1e-5
 # The gap at a double root: any that is too small to show serves, and spares the formulas their limits.
 _NO_GAP = 1e-100
+# Round-off in an exponent for each node, with an empirical margin of about two.
+_DRIFT = 2e-16
 # A tail this many times steeper than the flattest one may leave the range of floating point.
 _LIFTED = 8.0
 
@@ -48,6 +50,10 @@ class Tail(ABC):
     @abstractmethod
     def values(self, unknowns: Array, xi: Array) -> Array:
         """The deviation from the state ahead, of shape (species, points)."""
+
+    def drift(self, nodes: int, length: float) -> float:
+        """The relative error that round-off leaves in a wave whose leading edge has this many nodes and this length."""
+        return 0.0
 
     def at(self, xi: Array) -> Closure:
         return lambda unknowns: self.values(unknowns, xi)
@@ -182,6 +188,11 @@ class SlowTail(Tail):
 
     def speed(self, unknowns: Array) -> float:
         return self._speed
+
+    def drift(self, nodes: int, length: float) -> float:
+        # Each node moves a slow exponent a little, most of all near a double root. One tail's amplitude only shifts
+        # the wave, but the ratio of two selects it.
+        return _DRIFT * nodes * max(m.slow * min(length / 2, 1 / m.gap) for m in self.modes) * (len(self.modes) > 1)
 
     def at(self, xi: Array) -> Closure:
         shape = len(self.modes[0].slow_vector), len(xi)
