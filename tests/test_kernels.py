@@ -1,15 +1,18 @@
 """Compiled kernels against plain NumPy."""
 
+import numba
 import numpy as np
 import pytest
 from scipy.integrate import quad
 
 import waves
-from waves.fronts import mesh
+from waves.fronts import family, mesh, newton
 from waves.fronts.frame import Coupling, Frame, Jacobian
 from waves.fronts.krylov import matrix_for
+from waves.fronts.problem import problem_of
+from waves.kernels import lanes
 from waves.operators import KERNELS, OPERATORS
-from waves.operators.lagrange import derivative
+from waves.operators.lagrange import derivative, interpolation
 from waves.operators.stencil import Stencil
 from waves.operators.uniform import correlate
 
@@ -87,6 +90,53 @@ def test_stencils_converge_to_their_symbols_at_high_order(name, space, value):
         errors.append(np.abs(real + 1j * imaginary - operator.symbol(z) * np.exp(z * at)).max())
     assert errors[1] < 1e-8
     assert np.log2(errors[0] / errors[1]) > 8.5
+
+
+@pytest.mark.parametrize("order", [1, 2, 4, 8, 10])
+def test_stencils_against_a_fitted_polynomial(order):
+    """Also at the nodes and near the ends, beyond which values are constant."""
+    rng, nodes = np.random.default_rng(order), uneven(30)
+    values, at = rng.standard_normal(30), rng.permutation(np.append(nodes, rng.uniform(-18, 18, 40)))
+    steps = np.arange(1, 13)
+    longer = np.concatenate([nodes[0] - np.diff(nodes)[0] * steps[::-1], nodes, nodes[-1] + np.diff(nodes)[-1] * steps])
+    stencils = [interpolation(nodes, at, order), *(derivative(nodes, at, degree, order) for degree in (1, 2))]
+    for j, x in enumerate(at):
+        cell = min(np.searchsorted(longer, x, "right") - 1, 40)
+        first = (cell if order % 2 else np.abs(longer - x).argmin()) - order // 2
+        window = slice(first, first + order + 1)
+        fit = np.polynomial.Polynomial.fit(longer[window], np.pad(values, 12, "edge")[window], order)
+        for degree, stencil in enumerate(stencils):
+            assert (stencil @ values[None])[0, j] == pytest.approx(fit.deriv(degree)(x), abs=1e-10)
+
+
+def test_lanes():
+    @numba.njit
+    def kernel(values, out):
+        a, b = lanes.load(values, 1, 4), lanes.load(values, 5, 4)
+        lanes.store(out, 2, abs(a - b) * 2.0 + a / b + lanes.zeros(4))
+        return lanes.total(a), lanes.from_bits(max(lanes.bits(values[0]), lanes.bits(values[1])))
+
+    values, out = np.array([-9.0, 1, 2, 3, 4, 8, -1, 5, 2]), lanes.aligned(8)
+    a, b = values[1:5], values[5:]
+    assert kernel(values, out) == (10, 9) and out.ctypes.data % 64 == 0
+    np.testing.assert_allclose(out, np.pad(2 * np.abs(a - b) + a / b, 2))
+    assert np.isnan(kernel(np.append(np.nan, values[1:]), out)[1])
+
+
+def test_a_bordered_step_solves_the_linearized_equations():
+    """Two steps from a disturbed wave near c*, with both of the tail's unknowns free, square the distance twice."""
+    front = family.from_guess(problem_of(waves.load_model("cholera"), None, None), 0.95, {})
+    front = newton.solve(front, 1e-13)
+    pin, bump = newton.pin_of(front), 1 + 1e-3 * np.sin(front.nodes - front.position)
+    other, distances = front.updated(front.values * bump, 1.001 * front.unknowns), []
+    assert len(front.unknowns) == 2
+    for _ in range(2):
+        step = newton.Linearized(other, pin).step(other)
+        assert step.absolute == pytest.approx((np.abs(step.change).max(axis=1) / other.sizes).max())
+        other = newton.advanced(other, other.values + step.change, step.unknowns)
+        distances.append(np.abs(other.values - front.values).max())
+    assert distances[0] < 1e-5 and distances[1] < 1e-10
+    np.testing.assert_allclose(other.unknowns, front.unknowns, rtol=1e-8)
 
 
 def test_kernel_symbols_are_their_integrals():

@@ -151,7 +151,7 @@ def _real_double_root(block: Linearization, z: Array, rates: Array) -> _DoubleRo
 
     def slope(x: float) -> float:
         s = growth.roots(block, np.array([x]))[0, 0]
-        return x * group_velocity(block, x, s).real - s.real if np.isfinite(s) else np.inf
+        return float(x) * group_velocity(block, x, s).real - float(s.real) if np.isfinite(s) else np.inf
 
     exponent = bracketed_root(slope, z[dip - 1], z[dip + 1], accuracy=1e-12)
     speed = _growth(block, exponent) / exponent
