@@ -73,8 +73,8 @@ def simulate(
     for level in range(_REFINEMENTS + 1):
         chain = domain.chain_for(data, extent, duration, finer=2**level)
         fields = run.on(chain)
-        last = np.array([rows[-1] for rows in fields["values"].values()])
-        coarse = model.space == "line" and domain.too_coarse(chain, last)
+        last = [rows[-1] for rows in fields["values"].values()]
+        coarse = model.space == "line" and domain.too_coarse(chain, np.array(last))
         if not (coarse and automatic):
             break
     if coarse:

@@ -60,8 +60,8 @@ class Record:
         Record._kinds[cls.__name__] = cls
 
     def __post_init__(self) -> None:
-        for item in dataclasses.fields(self):
-            object.__setattr__(self, item.name, frozen(getattr(self, item.name)))
+        content = vars(self)
+        content.update({name: frozen(value) for name, value in content.items() if type(value) not in _PLAIN})
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object that the command prints."""

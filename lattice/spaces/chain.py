@@ -37,7 +37,7 @@ class Chain(Space):
 
     @cached_property
     def x(self) -> Array:
-        return self.left + self.spacing * np.arange(self.sites)
+        return self.left + self.spacing * np.arange(self.sites, dtype=float)
 
     @property
     def held(self) -> tuple[int, ...]:  # type: ignore[override]

@@ -27,7 +27,7 @@ _FEWEST_SITES = 700
 # A tile should fit the first-level cache, unless its margins would then take over.
 _CACHE_BYTES = 40_000
 # Tiles that a thread claims at a time.
-_TILES = 16
+_TILES = 4
 # Rows of the workspace, each one per species: the old state, two stage states in turn, and the partial sums.
 _OLD, _STAGE, _SUMS, _ROWS = 0, 1, 3, 3 + KEPT
 
@@ -198,7 +198,9 @@ class FusedChain:
         for row, taps in zip(weights, stencils, strict=False):
             row[: len(taps)] = list(taps.values())
         self._fixed = system.constants, weights, chain.ends == "periodic"
-        self.state, self._result = state.copy(), np.empty_like(state)
+        # One allocation is faster than two, since NumPy asks for huge pages only when it is large.
+        self.state, self._result = np.empty((2, *state.shape))
+        self.restart(state)
         chunks = -(-chain.sites // (layout.core * _TILES))
         self._team = threads.Team(kernel, chunks, state.size, layout.total, system.size + 1)
         self._maxima = np.zeros(system.size + 1)

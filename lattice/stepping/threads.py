@@ -9,7 +9,7 @@ import contextlib
 import ctypes
 import os
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,7 @@ class Team:
     The kernel leaves maxima in ``report``, as the bits of nonnegative floats.
     """
 
-    def __init__(self, kernel: Callable[..., Any], chunks: int, values: int, workspace: int, reported: int) -> None:
+    def __init__(self, kernel: Any, chunks: int, values: int, workspace: int, reported: int) -> None:
         self._kernel, self._chunks = kernel, chunks
         worth = min(values // _WORTH_A_THREAD, chunks)
         count = min(available(), worth) if worth > 1 else 1
@@ -92,8 +92,9 @@ class Team:
         counters = np.zeros(32, dtype=np.int64)
         job = (*arguments, self._chunks, counters, counters[16:], self._posted, self._ticket)
         self._job = self._ticket, job
+        # Until the kernel is compiled a helper would only wait for the compiler.
         for index, helper in enumerate(self._helpers):
-            if self._ticket > 1 and (helper is None or not helper.is_alive()):
+            if self._kernel.overloads and (helper is None or not helper.is_alive()):
                 self._helpers[index] = helper = threading.Thread(
                     target=self._help, args=(index + 1, _other_cores()), daemon=True
                 )

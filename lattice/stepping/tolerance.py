@@ -1,5 +1,6 @@
 """How large an error a step may make at each site."""
 
+import functools
 from collections.abc import Callable
 
 import numpy as np
@@ -19,8 +20,8 @@ class Tolerance:
 
     def __init__(self, tol: float, state: Array, shape: Callable[[float], Array] | None = None) -> None:
         self.tol = tol / 2
-        ones = np.ones(state.shape[1])
-        self.shape = shape or (lambda time: ones)
+        ones = functools.cache(lambda sites=state.shape[1]: np.ones(sites))
+        self.shape = shape or (lambda time: ones())
         self._weighted = shape is not None
         self._record = np.zeros(len(state))
         self.floors = np.zeros(len(state))

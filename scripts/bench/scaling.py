@@ -50,18 +50,21 @@ CASES: dict[str, Callable[[int], Run]] = {
 }
 
 
-def _measure(run: Run) -> tuple[float, int]:
+def _memory(run: Run) -> int:
     run()
     tracemalloc.start()
     run()
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    return best_time(run, 1.0), peak
+    return peak
 
 
 def rows() -> list[dict[str, Any]]:
     result = []
     for title, case in CASES.items():
-        small, large = _measure(case(1)), _measure(case(10))
-        result.append({"case": title, "time": large[0] / small[0], "memory": large[1] / small[1]})
+        small, large = case(1), case(10)
+        memory = _memory(large) / _memory(small)
+        # In turn, so that a slow spell of the machine does not fall on one size alone.
+        times = np.min([(best_time(small, 0.3), best_time(large, 0.3)) for _ in range(4)], axis=0)
+        result.append({"case": title, "time": times[1] / times[0], "memory": memory})
     return result

@@ -12,6 +12,8 @@ from waves.kernels.cache import compiled
 _PACE = 0.25
 # The first step, in units of the reaction's time. A guess with the exact tail mostly needs no short ones.
 _FIRST_SHORT, _FIRST_LONG = 2.0, 300.0
+# After a step this many times the slowest time, and this small, what remains is below the rough grid's own error.
+_LONG, _SETTLED = 100.0, 1e-2
 _MOST_STEPS, _MOST_REFUSALS = 400, 3
 # A front that has run this many lengths of its own tail ahead is faster than the frame.
 _RUNAWAY = 14.0
@@ -50,7 +52,7 @@ def relax(front: Front, pinned: bool) -> Front:
                 raise StalledError("the front died out")
             if not pinned and (start - front.position) * front.tail.flattest > _RUNAWAY:
                 raise StalledError("the front outran its frame")
-            settled = interval * front.problem.slowest_rate > 300 and relative < 3e-3 and not clipped
+            settled = interval * front.problem.slowest_rate > _LONG and relative < _SETTLED and not clipped
             if better := domain.adapted(front, accuracy, extend_right=settled):
                 front = _repaired(better)
                 if front.values.size * len(front.values) * front.frame.width > _MOST_ENTRIES:
