@@ -107,7 +107,7 @@ class Run:
         if problem is None or not problem.ahead[problem.invaders].any():
             return Stepper(model, space, before, duration, self.tol, observers=observers), np.zeros((1, 1))
         offset = problem.ahead[:, None]
-        base = np.repeat(model._system.uniform(offset)[0], space.sites, axis=1)
+        base = problem.fields_ahead.repeat(space.sites, axis=1)
 
         def observe(time: float, state: Array) -> None:
             for observer in observers:

@@ -61,7 +61,7 @@ class Record:
 
     def __post_init__(self) -> None:
         content = vars(self)
-        content.update({name: frozen(value) for name, value in content.items() if type(value) not in _PLAIN})
+        content.update({name: frozen(value) for name, value in content.items()})
 
     def to_dict(self) -> dict[str, Any]:
         """The JSON object that the command prints."""

@@ -113,8 +113,7 @@ def _stage(structure: Structure, layout: _Layout, taps: Taps, stage: int) -> lis
             lines += [f"n{i}_{k} = {value}" for k, value in enumerate(targets.values())]
             stores += [f"{target} = n{i}_{k}" for k, target in enumerate(targets)]
         else:
-            lines.append(f"worst = max(worst, {partial_sums.scaled_error(total, old, new, f'floor{i}')})")
-            lines.append(f"largest{i} = max(largest{i}, lanes.bits({new}))")
+            lines += partial_sums.maxima(i, total, old, new)
     if stage == LAST:
         return [f"for j in range({layout.margin}, {layout.margin} + count):", *emit.indented(lines)]
     loop = [f"for j in range({layout.length}):", *emit.indented(lines + stores)]

@@ -125,8 +125,7 @@ def _maxima(size: int) -> list[str]:
     lines = []
     for i in range(size):
         old, new = (f"{name}[np.uint64(begin + {size} * j + {i})]" for name in ("old", "now"))
-        error = partial_sums.scaled_error(f"work[np.uint64({size} * j + {i})]", old, new, f"floor{i}")
-        lines += [f"worst = max(worst, {error})", f"largest{i} = max(largest{i}, lanes.bits({new}))"]
+        lines += partial_sums.maxima(i, f"work[np.uint64({size} * j + {i})]", old, new)
     return partial_sums.reporting(
         size, [f"for j in range(min({_BLOCK}, sites - block * {_BLOCK})):", *emit.indented(lines)]
     )

@@ -37,9 +37,12 @@ def after(stage: int, slope: str, old: str, kept: Callable[[int], str]) -> tuple
     return total(stage), {LAST - row: total(row) for row in range(stage + 1, STAGES)}
 
 
-def scaled_error(error: str, old: str, new: str, floor: str) -> str:
-    """The bits of the error in units of the tolerance; see ``Tolerance``."""
-    return f"lanes.bits(({error}) / (tol * (abs({old}) + abs({new})) + {floor}))"
+def maxima(species: int, error: str, old: str, new: str) -> list[str]:
+    """Lines that count one value toward the maxima of ``reporting``. The error is in units of the ``Tolerance``."""
+    return [
+        f"worst = max(worst, lanes.bits(({error}) / (tol * (abs({old}) + abs({new})) + floor{species})))",
+        f"largest{species} = max(largest{species}, lanes.bits({new}))",
+    ]
 
 
 def flushed(value: str) -> str:

@@ -109,9 +109,11 @@ class Wave:
     reaction: Callable[..., Any]
 
 
-def _differences(offsets: Array, degree: int, at: float = 0.0) -> dict[int, float]:
+def _differences(offsets: Array, degree: int) -> dict[int, float]:
     unit = np.eye(len(offsets))[degree] * math.factorial(degree)
-    return dict(zip(offsets.tolist(), np.linalg.solve(np.vander(offsets - at, increasing=True).T, unit), strict=True))
+    return dict(
+        zip(offsets.tolist(), np.linalg.solve(np.vander(offsets.astype(float), increasing=True).T, unit), strict=True)
+    )
 
 
 def _summed(*terms: tuple[float, dict[int, float]]) -> dict[int, float]:

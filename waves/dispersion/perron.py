@@ -8,6 +8,7 @@ import numpy as np
 
 from waves.arrays import Array
 from waves.kernels.cache import compiled
+from waves.kernels.lanes import bits, from_bits
 
 
 @compiled
@@ -35,18 +36,15 @@ def perron_roots(parts: Array, lags: Array) -> Array:
     """The root for each entry of ``parts``, of shape (points, lags, size, size); +inf where one is not finite."""
     roots = np.empty(len(parts))
     work = np.empty((parts.shape[2], parts.shape[2]))
-    number = np.zeros(1)
-    bits = number.view(np.int64)
     for point in range(len(parts)):
         # Floats of one sign order like their bits, so 63 halvings find the root to its last digit.
         sign = -1.0 if _beyond(parts[point], lags, 0.0, work) else 1.0
-        near, far = 0, 0x7FF0000000000000
+        near, far = 0, bits(np.inf)
         while far - near > 1:
-            bits[0] = near + (far - near) // 2
-            if _beyond(parts[point], lags, sign * number[0], work) == (sign > 0):
-                far = bits[0]
+            middle = near + (far - near) // 2
+            if _beyond(parts[point], lags, sign * from_bits(middle), work) == (sign > 0):
+                far = middle
             else:
-                near = bits[0]
-        bits[0] = far if sign < 0 or far == 0x7FF0000000000000 else near
-        roots[point] = sign * number[0]
+                near = middle
+        roots[point] = sign * from_bits(far if sign < 0 or far == bits(np.inf) else near)
     return roots

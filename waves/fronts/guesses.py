@@ -81,9 +81,9 @@ def kinetic(problem: Problem, speed: float, amplitudes: Mapping[int, float]) -> 
 
 def steep(problem: Problem, speed: float) -> Front:
     """A step about as wide as the shortest length, with nothing ahead of it."""
-    shortest, longest = problem.lengths
+    longest = problem.lengths[1]
     exponents = [item.exponent.real for item in problem.edge.growing if not item.steepest]
-    width = 1 / max(exponents) if exponents else max(shortest, longest / 20)
+    width = 1 / max(exponents) if exponents else problem.width
     left = -20 * max(longest, 1 / min(exponents, default=np.inf))
     points = np.array([-25 * width if exponents else -6 * width, 6 * width])
     unit = longest * problem.rate

@@ -154,6 +154,12 @@ class Problem:
         least = 0.5 if self.system.space == "lattice" else 0.0
         return (max(lengths.min(), least), max(lengths.max(), least)) if lengths.size else (1.0, 1.0)
 
+    @property
+    def width(self) -> float:
+        """A guess at the width of a front that has no exponential tail to tell it."""
+        shortest, longest = self.lengths
+        return max(shortest, longest / 20)
+
     @cached_property
     def slowest_rate(self) -> float:
         """The slowest nonzero rate at which the reaction returns to the state behind."""

@@ -113,8 +113,8 @@ def _amplitudes(problem: Problem, tail: Mapping[str, float]) -> dict[int, float]
     for given, value in tail.items():
         name = model._declaration.species_name(Text.alone(given, "the tail"))
         amplitudes[model.species.index(name)] = limits.require_positive(f"tail amplitude of {name}", value)
+    blocks = [item.block for item in problem.edge.growing]
     for index in amplitudes:
-        blocks = [item.block for item in problem.edge.growing]
         own = [block for block in blocks if index in block.members]
         if not own or len(amplitudes.keys() & set(own[0].members)) > 1:
             groups = "; ".join(problem.names(block) for block in blocks) or "none"

@@ -124,8 +124,7 @@ def _drift(front: Front) -> float:
 
 def _speed_unit(front: Front) -> float:
     """The scale on which the speed counts, even if it is zero."""
-    shortest, longest = front.problem.lengths
-    return abs(front.speed) + 0.1 * max(shortest, longest / 20) * front.problem.rate
+    return abs(front.speed) + 0.1 * front.problem.width * front.problem.rate
 
 
 def _finer(front: Front, order: int) -> Front:
