@@ -12,7 +12,7 @@ from waves.errors import InputError, require_choice
 from waves.fronts import mesh
 from waves.language.expression import evaluate, labels
 
-MOST_VALUES = 50_000_000
+MOST_VALUES, MOST_SAVED_VALUES = 50_000_000, 400_000_000
 # Grid points per length of the model: at order 8 that gets a speed right to about 1e-6.
 _PER_LENGTH = 2.5
 # A line is too coarse where the eighth difference exceeds this share of a species' size: an error of about 1e-4.
@@ -29,14 +29,22 @@ class Extent(NamedTuple):
     ends: str
 
 
-def chain_for(data: InitialData, extent: Extent, duration: float, finer: float = 1.0) -> Chain:
-    model, invasion = data.model, data.invasion
+def require_snapshots_fit(values: float, snapshots: int) -> None:
+    limits.require_within("values in snapshots", snapshots * values, MOST_SAVED_VALUES, "Ask for fewer --times.")
+
+
+def _require_fit(values: float, snapshots: int, advice: str = "") -> None:
+    limits.require_within("values on the sites", values, MOST_VALUES, advice)
+    require_snapshots_fit(round(values), snapshots)
+
+
+def chain_for(data: InitialData, extent: Extent, duration: float, snapshots: int = 1, finer: float = 1.0) -> Chain:
+    """A size that the user gave is checked before the model's waves are computed, which can take seconds."""
+    model, invasion, size = data.model, data.invasion, len(data.model.species)
     require_choice("kind of ends", extent.ends, ENDS)
     sites = extent.sites if extent.sites is not None else data.sites
     if sites is not None:
-        limits.require_within(
-            "values on the sites", limits.require_finite("number of sites", sites) * len(model.species), MOST_VALUES
-        )
+        _require_fit(limits.require_finite("number of sites", sites) * size, snapshots)
         if sites != int(sites) or sites < 2:
             raise InputError(f"The number of sites must be a whole number of at least 2, not {sites:g}.")
     length, spacing = (
@@ -53,6 +61,7 @@ def chain_for(data: InitialData, extent: Extent, duration: float, finer: float =
     positions = data.table_positions()
     if sites or length:
         length = (sites or 0) * spacing or length or 0.0
+        _require_fit(length / spacing * size, snapshots, "Give --sites.")
         behind = 0.5
         if data.is_step or data.wave:
             speed = data.wave.speed if data.wave else invasion.speed or 0.0
@@ -64,7 +73,7 @@ def chain_for(data: InitialData, extent: Extent, duration: float, finer: float =
     else:
         left, right = _room(data, spacing, duration)
         left, length = left if data.model._side > 0 else -right, right - left
-    limits.require_within("values on the sites", length / spacing * len(model.species), MOST_VALUES, "Give --sites.")
+    _require_fit(length / spacing * size, snapshots, "Give --sites.")
     kernels = any(link.operator.fitted(1.0) is not link.operator for link in model._system.links)
     steepest = 1 / (invasion.length or np.inf) if kernels else 0.0
     aligned = left if positions is not None and model.space == "line" else spacing * round(left / spacing)

@@ -21,8 +21,6 @@ from waves.errors import ConvergenceError
 from waves.language.source import Text
 from waves.model import Model
 
-MOST_SAVED_VALUES = 400_000_000
-
 
 @dataclass(frozen=True)
 class Run:
@@ -44,9 +42,6 @@ class Run:
         """Run on one space, and return the fields of the result."""
         model, duration, graph = self.data.model, self.times[-1], space if isinstance(space, Graph) else None
         size = len(model.species)
-        limits.require_within(
-            "values in snapshots", len(self.times) * size * space.sites, MOST_SAVED_VALUES, "Ask for fewer --times."
-        )
         before = self.data.on(space)
         start = before(0.0)
         marker = marker_for(self.data, start, self._wanted(), graph is not None) if self.track else None

@@ -60,6 +60,7 @@ def simulate(
     settings = {"tol": tol, "ends": ends, "ahead": ahead, "behind": behind, "initial": data.description}
     if model.space == "graph":
         network = graph_for(model, graph, extent)
+        domain.require_snapshots_fit(network.sites * len(model.species), len(snapshots))
         fields = run.on(network)
         if enclose is not None:
             window = limits.require_positive("window of the enclosure", enclose)
@@ -71,7 +72,7 @@ def simulate(
         )
     automatic = model.space == "line" and not (sites or spacing or data.sites)
     for level in range(_REFINEMENTS + 1):
-        chain = domain.chain_for(data, extent, duration, finer=2**level)
+        chain = domain.chain_for(data, extent, duration, len(snapshots), finer=2**level)
         fields = run.on(chain)
         last = [rows[-1] for rows in fields["values"].values()]
         coarse = model.space == "line" and domain.too_coarse(chain, np.array(last))

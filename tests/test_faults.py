@@ -44,6 +44,9 @@ TOO_MUCH = [
     "simulate fisher --time 1 --snapshots 1e9",
     "simulate fisher --time 1 --length 1e9 --spacing 1e-3",
     "simulate fisher-lattice --time 1 --sites 1e7 --snapshots 1e4",
+    "simulate fisher-lattice --time 1 --length 1e9",
+    "simulate fisher --time 1 --length 1e4 --spacing 1e-3 --snapshots 1e4",
+    "simulate eco-epidemic --time 1 --graph ring:1e4 --snapshots 1e5",
     "simulate eco-epidemic --time 1 --graph grid:1e6,1e6",
     "sweep fisher --vary r=1:2:1e5 --vary D=1:2:1e5",
 ]
@@ -55,15 +58,22 @@ def capped():
     resource.setrlimit(resource.RLIMIT_CPU, (10, 10))
 
 
+def refusal(cache, *arguments):
+    """What the capped program says on an empty cache. It must refuse before it compiles anything."""
+    errors = finish(start(*arguments, preexec_fn=capped, env=with_cache(cache)), 2)[1]
+    assert not list(cache.rglob("*.nbi"))
+    return errors
+
+
 @pytest.mark.parametrize("kind", OVERSIZED)
 def test_oversized_models_are_refused_under_a_cap(tmp_path, kind):
     (tmp_path / "m.toml").write_text(OVERSIZED[kind][0])
-    assert OVERSIZED[kind][1] in finish(start("speed", tmp_path / "m.toml", preexec_fn=capped), 2)[1]
+    assert OVERSIZED[kind][1] in refusal(tmp_path / "cache", "speed", tmp_path / "m.toml")
 
 
 @pytest.mark.parametrize("arguments", TOO_MUCH)
-def test_oversized_runs_are_refused_under_a_cap(arguments):
-    assert "Too many" in finish(start(*arguments.split(), preexec_fn=capped), 2)[1]
+def test_oversized_runs_are_refused_under_a_cap(tmp_path, arguments):
+    assert "Too many" in refusal(tmp_path, *arguments.split())
 
 
 def test_definitions_that_double_are_shared_not_expanded():
