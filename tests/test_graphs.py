@@ -98,6 +98,59 @@ def test_names_beside_ids_and_unlisted_vertices(read):
     assert edges(read("% roads\n*Vertices 3\n*Edges\n1 2 2\n2 3 4\n", "graph.net")) == {("1", "2"): 2, ("2", "3"): 4}
 
 
+PAJEK = "*Vertices 3\n1 a\n2 b\n3 c\n"
+MARKET = "%%MatrixMarket matrix coordinate real symmetric\n% flows\n3 3 2\n"
+
+
+@pytest.mark.parametrize(
+    ("content", "name"),
+    [
+        (MARKET + "2 1 1.5D+02\n\n 3 2\t.25 \n", "g.mtx"),
+        ("%%MatrixMarket matrix array real symmetric\n3 3\n0\n1.5d2\n0\n0\n0.25\n0\n", "g.mtx"),
+        (PAJEK + "*Matrix\n0 150 0\n150.0 0 0.25\n0 0.25 0\n", "g.net"),
+        (PAJEK + '*Edges :1 "roads"\n1 2 1.5e2 c Blue l "a b"\n2 3 0.25 [1-5]\n', "g.net"),
+    ],
+)
+def test_weights_in_other_formats_are_read_whole(read, content, name):
+    assert list(read(content, name).weights) == [150, 0.25]
+
+
+@pytest.mark.parametrize(
+    ("content", "name", "words"),
+    [
+        (MARKET + "2 1 1\n3 2 0,5\n", "g.mtx", "line 5 .*'3 2 0,5'"),
+        ("\n" + MARKET + "2 1 1 500\n3 2 1\n", "g.mtx", "line 5 .*'2 1 1 500'"),
+        (MARKET.replace("real", "integer") + "2 1 0.5\n3 2 1\n", "g.mtx", "line 4 .*whole number"),
+        (PAJEK + "*Edges\n1 2 0,5\n", "g.net", "line 6 .*'1 2 0,5'"),
+        (PAJEK + "*Edges\n1 2 1 500\n", "g.net", "line 6"),
+        (PAJEK + "*Edges\n1 2 NA\n", "g.net", "line 6"),
+        (PAJEK + "*Edges\n1 2 1\n3\n", "g.net", "line 7 must have two vertices"),
+        (PAJEK + "*Matrix\n0 1\n1 0\n", "g.net", "2 rows for 3 vertices"),
+        (PAJEK + "*Matrix\n0 1 0\n1 0\n0 0 0\n", "g.net", "line 7 must have 3 numbers"),
+        (PAJEK.replace("3 c", "0 c") + "*Edges\n1 2\n", "g.net", "line 4 .*from 1 to 3"),
+        ("", "g.net", "no line .Vertices"),
+        ("source,weight\na,0.5\nb,2\nc,1\n", "g.csv", "'weight' stands where a column of nodes belongs"),
+    ],
+)
+def test_what_would_be_misread_is_refused(read, content, name, words):
+    with pytest.raises(waves.InputError, match=words):
+        read(content, name)
+
+
+@pytest.mark.parametrize(("text", "weight"), [("1e-05", 1e-5), ("+2E3", 2000), ("1.5D+02", 150), (".5e1", 5)])
+def test_gml_exponents_need_no_decimal_point(read, text, weight):
+    nodes = '# pipes\nnode [ id 0 label "1e5" ] node [ id 1 label "2d4" ]'
+    graph = read(f"graph [\n{nodes} edge [ source 0 target 1 weight {text} ] ]", "g.gml")
+    assert edges(graph) == {("1e5", "2d4"): weight}
+
+
+def test_numbers_that_are_not_taken_as_weights_get_a_note(read):
+    pattern = MARKET.replace("real", "pattern")
+    assert read(pattern + "2 1\n3 2\n", "g.mtx").notes == ()
+    assert "'pattern'" in read(pattern + "2 1 0.5\n3 2 4\n", "g.mtx").notes[0]
+    assert "column 2 are read as names" in read("a,0.5\nb,2\nc,1.5\n").notes[0]
+
+
 def test_the_weight_is_never_dropped_silently(read):
     text = "from,to,km,flow,kind\na,b,3,5,dam\nb,c,4,6,dam\n"
     graph = read(text)

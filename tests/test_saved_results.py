@@ -105,3 +105,14 @@ if __name__ == "__main__":
     for name, make in KINDS.items():
         if not (FOLDER / f"{name}.npz").exists():
             make().save(FOLDER / f"{name}.npz")
+
+
+@pytest.mark.parametrize("offset", [6, 8, 10], ids=["version", "flags", "compression"])
+def test_a_damaged_directory_of_the_archive_is_refused(tmp_path, offset):
+    path = tmp_path / "speed.npz"
+    waves.speed("fisher", linear=True).save(path)
+    content = bytearray(path.read_bytes())
+    content[content.rindex(b"PK\x01\x02") + offset] ^= 0xFF
+    path.write_bytes(content)
+    with pytest.raises(waves.InputError, match="damaged"):
+        waves.load(path)

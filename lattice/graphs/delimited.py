@@ -7,7 +7,7 @@ from array import array
 
 import numpy as np
 
-from lattice.graphs.edges import MOST_EDGES, Edges, choose_weight
+from lattice.graphs.edges import MOST_EDGES, WEIGHT_NAMES, Edges, choose_weight
 from lattice.tables import Table, is_number
 from waves import limits
 
@@ -15,6 +15,7 @@ _SOURCE = re.compile(r"(source|src|from|origin|start|tail|head|(node|vertex|id|v
 _TARGET = re.compile(
     r"(target|tgt|dst|to(?![a-z])|tonode|dest|end|head|tail|(node|vertex|id|v|n)[ _]?[2b]$|[vj]$)[\w .]*", re.I
 )
+_FRACTION = re.compile(r"[.,]\d*[1-9]")
 _SAMPLE = 500
 
 
@@ -93,6 +94,10 @@ def _edge_list(table: Table, sample: list[list[str]], edge_weight: str | None) -
     headed = columns is not None or any(not is_number(first[k]) for k in numbers if k > 1)
     headed |= {0, 1} <= set(numbers) and not (is_number(first[0]) or is_number(first[1]))
     a, b = columns or ((1, 2) if headed and not first[0] and table.width > 2 else (0, 1))
+    if weighty := [first[k] for k in (a, b) if k in numbers and first[k].casefold() in WEIGHT_NAMES and not columns]:
+        raise table.error(
+            table.start, f"'{weighty[0]}' stands where a column of nodes belongs. Name two columns source and target."
+        )
     numbers = numbers if headed or sample else [k for k in range(table.width) if is_number(first[k])]
     titles = {first[k] if headed else f"column {k + 1}": k for k in range(table.width) if k not in (a, b) and first[k]}
     if edge_weight is not None and not headed and edge_weight.isdecimal():
@@ -102,6 +107,9 @@ def _edge_list(table: Table, sample: list[list[str]], edge_weight: str | None) -
     seen = {cells[k] for cells in sample for k in (a, b)}
     if not headed and len(sample) > 3 and not seen & {first[a], first[b]} and not is_number(first[a]):
         notes.append(f"The first row, {first[a]} and {first[b]}, is read as an edge. Name a header source,target.")
+    fractional = [k for k in (a, b) if k in numbers and any(_FRACTION.search(cells[k]) for cells in sample)]
+    if len(fractional) == 1 and not columns:
+        notes.append(f"The numbers in column {fractional[0] + 1} are read as names of nodes, not as weights.")
     index: dict[str, int] = {}
     sources, targets, weights = array("q"), array("q"), array("d")
     for line, cells in table.rows(skip_first=headed):

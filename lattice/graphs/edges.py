@@ -12,7 +12,9 @@ from waves.errors import InputError, suggestion
 
 SYMMETRIZE = ("sum", "mean", "max")
 MOST_NODES, MOST_EDGES = 20_000_000, 50_000_000
-_WEIGHT_NAMES = ("weight", "weights", "w", "value")
+#: A number in a format that has no decimal commas.
+PLAIN_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
+WEIGHT_NAMES = ("weight", "weights", "w", "value")
 
 
 class Edges(NamedTuple):
@@ -35,7 +37,7 @@ def choose_weight(numeric: Sequence[str], others: Sequence[str], wanted: str | N
         if not matching and wanted.lower() != "none":
             raise InputError(f"The edges have no '{wanted}' to use as a weight. {suggestion(wanted, [*every, 'none'])}")
         return (matching[0] if matching else None), []
-    named = [name for known in _WEIGHT_NAMES for name in every if name.casefold() == known]
+    named = [name for known in WEIGHT_NAMES for name in every if name.casefold() == known]
     if named or len(numeric) == 1:
         return (named or numeric)[0], []
     if not numeric:

@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from lattice.graphs.edges import MOST_EDGES, MOST_NODES, Edges, choose_weight
+from lattice.graphs import matrix_market, pajek
+from lattice.graphs.edges import MOST_NODES, Edges, choose_weight
 from lattice.tables import FILE_BYTES, is_number, read_text
 from waves import limits
 from waves.errors import InputError, WavesError
@@ -83,7 +84,8 @@ def read_format(path: Path, edge_weight: str | None, encoding: str | None) -> Ed
     kind = FORMATS[path.suffix.lower()]
     try:
         if kind == "Matrix Market":
-            return _matrix_market(read_text(path, encoding))
+            matrix, notes = matrix_market.parse(read_text(path, encoding))
+            return from_matrix(matrix, first=1)._replace(notes=notes)
         import networkx
 
         with warnings.catch_warnings():
@@ -91,18 +93,27 @@ def read_format(path: Path, edge_weight: str | None, encoding: str | None) -> Ed
             if kind == "GraphML":
                 graph = networkx.read_graphml(io.BytesIO(_xml(path, encoding)))
             elif kind == "GML":
-                # As a multigraph, so that a repeated edge reaches the check that names it.
-                text = re.sub(
-                    r"\bgraph\s*\[(?![^\[]*multigraph)", "graph [ multigraph 1", read_text(path, encoding), count=1
-                )
-                graph = networkx.parse_gml(text, label=None)
+                graph = networkx.parse_gml(_gml(read_text(path, encoding)), label=None)
             else:
-                graph = _pajek(read_text(path, encoding))
+                graph = pajek.parse(read_text(path, encoding))
         return from_networkx(graph, edge_weight, labelled=True)
     except WavesError:
         raise
     except Exception as problem:  # The readers raise many kinds of error on a malformed file.
-        raise InputError(f"{path} is not valid {kind}: {str(problem)[:200] or type(problem).__name__}.") from None
+        cause = str(problem)[:200].rstrip(".") or type(problem).__name__
+        raise InputError(f"{path} is not valid {kind}: {cause}.") from None
+
+
+def _gml(text: str) -> str:
+    """The text as networkx must see it. It would read 1e-05 as the number 1 and a key e."""
+
+    def real(found: re.Match[str]) -> str:
+        digits, exponent = found.groups()
+        return found[0] if digits is None else f"{digits}{'' if '.' in digits else '.'}e{exponent}"
+
+    text = re.sub(r'"[^"]*"|#.*|(?<![\w.])(\d+(?:\.\d*)?|\.\d+)[eEdD]([+-]?\d+)', real, text)
+    # As a multigraph, so that a repeated edge reaches the check that names it.
+    return re.sub(r"\bgraph\s*\[(?![^\[]*multigraph)", "graph [ multigraph 1", text, count=1)
 
 
 def _xml(path: Path, encoding: str | None) -> bytes:
@@ -110,34 +121,3 @@ def _xml(path: Path, encoding: str | None) -> bytes:
     if encoding is None and re.match(rb"<\?xml[^>]*encoding=.(?!utf)", data, re.I):
         return data
     return re.sub(r"^\s*<\?xml[^>]*>", "", read_text(path, encoding)).encode()
-
-
-def _pajek(text: str) -> Any:
-    """networkx needs every vertex listed, which Pajek itself does not."""
-    import networkx
-
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("%")]
-    start = next(k for k, line in enumerate(lines) if line.lower().startswith("*vertices"))
-    count = int(lines[start].split()[1])
-    limits.require_within("nodes", count, MOST_NODES // 10)
-    end = next((k for k in range(start + 1, len(lines)) if lines[k].startswith("*")), len(lines))
-    listed = {line.split()[0]: line for line in lines[start + 1 : end] if len(line.split()) > 1}
-    vertices = [listed.get(str(k), f"{k} {k}") for k in range(1, count + 1)]
-    heads = [k for k in range(end, len(lines)) if lines[k].startswith("*")]
-    parts = [lines[a:b] for a, b in zip(heads, [*heads[1:], len(lines)], strict=True) if b > a + 1]
-    if len(parts) > 1 or (parts and parts[0][0].split()[0].lower() not in ("*edges", "*arcs", "*matrix")):
-        raise ValueError("give the edges in one section, *Edges, *Arcs or *Matrix")
-    graph = networkx.parse_pajek([f"*vertices {count}", *vertices, *(parts[0] if parts else [])])
-    if len(graph) != count:
-        raise ValueError("two vertices share a label, or an edge names a vertex that does not exist")
-    return graph
-
-
-def _matrix_market(text: str) -> Edges:
-    from scipy.io import mminfo, mmread
-
-    data = text.strip().encode() + b"\n"
-    rows, _, entries, *_ = mminfo(io.BytesIO(data))
-    limits.require_within("nodes", rows, MOST_NODES)
-    limits.require_within("edges", entries, min(MOST_EDGES, len(data)), "The header may be wrong.")
-    return from_matrix(mmread(io.BytesIO(data)), first=1)

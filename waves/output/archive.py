@@ -71,7 +71,7 @@ def load(path: str | Path) -> Result:
         raise
     except OSError as problem:
         raise InputError(f"Cannot read {path}: {problem.strerror or problem}.") from None
-    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RecursionError, MemoryError):
+    except (zipfile.BadZipFile, zlib.error, EOFError, KeyError, TypeError, ValueError, RuntimeError, MemoryError):
         result = None
     if not isinstance(result, Result):
         raise InputError(f"{path} is damaged, or is not a result that was saved as .npz.")
