@@ -47,7 +47,8 @@ def _draw_rates(result: "Spectrum", ax: Any) -> None:
         )
     ax.axhline(0, color=GRAY, linewidth=0.8)
     shown = [rates[0], rates.max(), result.rate_behind, result.rate, 0.0]
-    ax.set_ylim(min(shown) - 0.2 * np.ptp(shown), max(shown) + 0.2 * np.ptp(shown))
+    margin = 0.2 * (np.ptp(shown) or 1.0)
+    ax.set_ylim(min(shown) - margin, max(shown) + margin)
     finish(ax, "weight a", "decay rate ν")
 
 

@@ -1,5 +1,6 @@
 """The reaction alone, without space or delay: its orbits, and what kind of state an equilibrium is."""
 
+import warnings
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -92,7 +93,10 @@ def orbit(system: System, start: Array, duration: float, floor: Array, logarithm
     times, states = [0.0], [start]
     largest = floor.copy()
     while solver.status == "running" and len(times) < 200_000:
-        solver.step()
+        with warnings.catch_warnings():
+            # The orbit ends where the solver fails, and the caller judges that end.
+            warnings.filterwarnings("ignore", "lsoda")
+            solver.step()
         if solver.status == "failed" or not (np.abs(solver.y) < 1e100).all():
             break
         times.append(solver.t)
