@@ -168,6 +168,21 @@ def test_blow_up_names_the_time_and_the_site(run):
     assert "blows up at t = 0.25" in message and "node '3'" in message
 
 
+@pytest.mark.parametrize("tol", [1e-2, 1e-3, 1e-5, 1e-8])
+@pytest.mark.parametrize(("rate", "pole"), [("-1/(1 + u)", "-1"), ("-(1 + u)^(-1)", "-1"), ("1 + tan(u)", "1.570")])
+def test_a_run_does_not_step_across_a_pole(rate, pole, tol):
+    model = waves.parse_model(f"u_t = 0*lap(u) + {rate}", space="lattice")
+    with pytest.raises(waves.ConvergenceError, match=f"break down .* with u = {pole}"):
+        lattice.simulate(model, 1, sites=10, initial={"u": 0}, track=False, tol=tol)
+
+
+def test_a_divisor_may_pass_through_zero_where_the_rate_stays_finite():
+    model = waves.parse_model("u_t = 0*lap(u) + 0.5/(1 - exp(-u))*u", space="lattice")
+    run = lattice.simulate(model, 4, sites=10, initial={"u": -1}, track=False, tol=1e-4)
+    exact = solve_ivp(lambda _, u: -0.5 * u / np.expm1(-u), (0, 4), [-1.0], rtol=1e-10, atol=1e-12).y[0, -1]
+    assert exact > 0 and run.final_max["u"] == pytest.approx(exact, abs=1e-4)
+
+
 @pytest.mark.parametrize("p", [1.5, 2, 2.5, 3])
 @pytest.mark.parametrize("space", ["graph", "lattice"])
 def test_the_p_laplacian_conserves_mass(p, space):

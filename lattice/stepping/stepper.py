@@ -12,6 +12,7 @@ from lattice.spaces.graph import Graph
 from lattice.stepping import fused_chain, fused_graph, tableau
 from lattice.stepping.explicit import Method, Staged
 from lattice.stepping.implicit import Implicit, fastest_rate
+from lattice.stepping.poles import Poles
 from lattice.stepping.rates import Rates
 from lattice.stepping.tolerance import Tolerance
 from waves.arrays import Array
@@ -26,6 +27,8 @@ _IMPLICIT_COST, _PROBATION = 25, 120
 # front, below every tolerance, and seeds growth there.
 _SAFE = 0.8
 _BLOWN_UP = 1e150
+# Near a pole steps are rejected again and again, unless the tolerance is loose. Only then is one looked for.
+_USUAL_REJECTIONS, _LOOSE = 3, 1e-4
 
 
 class Stepper:
@@ -61,7 +64,7 @@ class Stepper:
         self._implicit: Implicit | None = None
         self._step, self._last_error, self._next_look = 1e-3 * end, 1.0, _FIRST_LOOK
         self._trial, self._leaving, self._next_trial = (0, 0.0), False, _FIRST_LOOK
-        self._stable = np.inf
+        self._stable, self._rejections_left = np.inf, _USUAL_REJECTIONS if tol < _LOOSE else 0
         if model.space == "line":
             self._look_for_stiffness()
 
@@ -80,6 +83,17 @@ class Stepper:
     def rates(self) -> Rates:
         return Rates(self.model._system, self.space, self._before, self._base)
 
+    @cached_property
+    def _poles(self) -> Poles:
+        return Poles(self.model._system, self._whole(0.0, self._before(0.0)), self.end)
+
+    def _whole(self, time: float, state: Array) -> Array:
+        return state if self._base is None else state + self._base(time)[: len(state)]
+
+    def _require_no_pole(self, time: float) -> None:
+        if self._rejections_left <= 0 and (pole := self._poles.crossed(self._whole(time, self._at(time)))):
+            raise self._breakdown(f"by t = {time:.8g}", *pole)
+
     def advance(self, time: float) -> Array:
         """The state at a later time, in an array that the next call may overwrite."""
         while self.time < time:
@@ -92,6 +106,7 @@ class Stepper:
                 self._implicit_step(self._implicit)
             for observer in self.observers if self.time > before else ():
                 observer(self.time, self._at(self.time))
+        self._require_no_pole(time)
         return self._at(time)
 
     def _at(self, time: float) -> Array:
@@ -122,6 +137,8 @@ class Stepper:
             self._step = step * (max(0.9 * error**-0.2, 0.1) if error < np.inf else 0.1)
             if self._step < 1e-14 * self.time + 1e-100 * self.end:
                 raise self._failure()
+            self._require_no_pole(self.time)
+            self._rejections_left -= 1
             return
         sizes = self._explicit.accept(self.time, step)
         self.tolerance.update(sizes)
@@ -166,18 +183,22 @@ class Stepper:
         self._implicit, self._leaving = None, False
         self._next_trial = 2 * self.steps + _IMPLICIT_COST * _PROBATION
 
+    def _breakdown(self, when: str, species: int, site: int, value: float) -> ConvergenceError:
+        name = self.model.species[species]
+        return ConvergenceError(
+            f"The equations break down {when}: the rate of {name} at {self.space.place(site)} is undefined or "
+            f"unbounded, with {name} = {value:.6g}. Look for a division by zero."
+        )
+
     def _failure(self) -> ConvergenceError:
         state = self._explicit.state
         with np.errstate(all="ignore"):
             slopes = self.rates(self.time, state)
         undefined = np.argwhere(~np.isfinite(slopes))
         species, site = undefined[0] if len(undefined) else np.unravel_index(np.abs(slopes).argmax(), state.shape)
+        if self.tolerance.largest < 1e3 * (self.tolerance.initial or 1.0):
+            return self._breakdown(f"at t = {self.time:.8g}", int(species), int(site), state[species, site])
         name, place = self.model.species[species], self.space.place(int(site))
-        if self.tolerance.largest < 1e3 * self.tolerance.initial:
-            return ConvergenceError(
-                f"The equations break down at t = {self.time:.8g}: the rate of {name} at {place} is undefined or "
-                f"unbounded, with {name} = {state[species, site]:.6g}. Look for a division by zero."
-            )
         return ConvergenceError(
             f"The solution blows up at t = {self.time:.8g}: {name} reaches {state[species, site]:.3g} at {place}. "
             "Choose a shorter --time, or check the signs in the equations."
