@@ -10,6 +10,7 @@ from processes import finish, start, wait_for
 
 import stability
 import waves
+from stability.sweeps import points
 from waves.fronts import newton
 
 
@@ -25,6 +26,19 @@ def test_rows_match_single_runs_and_say_why_there_is_no_wave(ask):
     for row in rows[2:]:
         single = waves.speed(waves.load_model("cholera", row["parameters"]))
         assert row["c_star"] == single.c_star and row["behind"] == pytest.approx(single.behind, rel=1e-12)
+
+
+def test_a_fault_at_one_point_costs_that_row_alone(monkeypatch):
+    def faulty(problem, *arguments, speed_of=points.speed_of):
+        if problem.model.parameters["r"] == 4:
+            raise np.linalg.LinAlgError("Singular matrix")
+        return speed_of(problem, *arguments)
+
+    monkeypatch.setattr(points, "speed_of", faulty)
+    monkeypatch.delenv("WAVES_DEBUG")
+    rows = stability.sweep("fisher", {"r": [1, 4, 9]}, measure="linear-speed", workers=1).rows
+    assert [(row["status"], row["c_star"]) for row in rows] == [(0, pytest.approx(2)), (4, None), (0, pytest.approx(6))]
+    assert "Singular matrix" in rows[1]["reason"]
 
 
 def test_warm_starts_save_work_and_cross_from_pulled_to_pushed(monkeypatch):

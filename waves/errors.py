@@ -1,6 +1,8 @@
 """The three ways a computation ends without an answer."""
 
-from collections.abc import Iterable
+import os
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 
 
 class WavesError(Exception):
@@ -25,6 +27,20 @@ class ConvergenceError(WavesError):
     """The method did not reach the accuracy that was asked for."""
 
     status = 4
+
+
+@contextmanager
+def faults_reported() -> Iterator[None]:
+    """Turn a fault of the program into a failure with a message, unless ``WAVES_DEBUG`` asks for the traceback."""
+    try:
+        yield
+    except (ArithmeticError, AssertionError, LookupError, RecursionError, ValueError) as problem:
+        if isinstance(problem, WavesError) or os.environ.get("WAVES_DEBUG"):
+            raise
+        raise ConvergenceError(
+            f"The computation broke down ({type(problem).__name__}: {problem}). This is a fault of the program; "
+            "set WAVES_DEBUG=1 to see where."
+        ) from problem
 
 
 def suggestion(name: str, valid: Iterable[str]) -> str:

@@ -1,7 +1,6 @@
 """The command group, and the one place where failures become messages and exit statuses."""
 
 import importlib
-import os
 import sys
 import warnings
 from typing import Any
@@ -46,11 +45,12 @@ class _Commands(click.Group):
             sys.exit(_INTERRUPTED)
 
     def _guarded(self, ctx: click.Context) -> Any:
-        from waves.errors import ConvergenceError, InputError, WavesError
+        from waves.errors import ConvergenceError, InputError, WavesError, faults_reported
         from waves.output.summary import printable
 
         try:
-            return super().invoke(ctx)
+            with faults_reported():
+                return super().invoke(ctx)
         except MemoryError:
             failure: WavesError = ConvergenceError("The machine ran out of memory. Try fewer sites or a larger --tol.")
         except WavesError as problem:
@@ -59,13 +59,6 @@ class _Commands(click.Group):
             raise
         except OSError as problem:
             failure = InputError(f"{problem.strerror or problem}{f': {problem.filename}' if problem.filename else ''}.")
-        except (ArithmeticError, AssertionError, LookupError, RecursionError, ValueError) as problem:
-            if os.environ.get("WAVES_DEBUG"):
-                raise
-            failure = ConvergenceError(
-                f"The computation broke down ({type(problem).__name__}: {problem}). This is a fault of the program; "
-                "set WAVES_DEBUG=1 to see where."
-            )
         click.echo(f"Error: {printable(str(failure))}", err=True)
         sys.exit(failure.status)
 

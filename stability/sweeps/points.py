@@ -6,7 +6,7 @@ from typing import Any
 from stability.spectra.spectrum import predict
 from stability.waveform import Waveform
 from waves.arrays import Array
-from waves.errors import WavesError
+from waves.errors import WavesError, faults_reported
 from waves.fronts.existence import wave_at
 from waves.fronts.problem import Problem
 from waves.fronts.profile import Profile, described
@@ -53,7 +53,8 @@ class Task:
         rows = []
         for index, point in points:
             try:
-                content, last_behind = self._measure(point, neighbor, last_behind)
+                with faults_reported():
+                    content, last_behind = self._measure(point, neighbor, last_behind)
                 outcome = {"status": 0, "reason": " ".join(content["notes"]) or None}
             except WavesError as failure:
                 content, outcome = {}, {"status": failure.status, "reason": " ".join(str(failure).split())}
