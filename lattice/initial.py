@@ -13,7 +13,7 @@ from lattice.columns import species_columns
 from lattice.invasion import Invasion
 from lattice.spaces.chain import Chain
 from lattice.spaces.graph import Graph
-from lattice.tables import Table, is_number
+from lattice.tables import Table, is_plain_number
 from waves import limits
 from waves.arrays import Array
 from waves.errors import InputError, suggestion
@@ -172,13 +172,7 @@ def site_of(space: Chain | Graph, place: str) -> int:
         if place != "first":
             raise InputError(f"The graph has no node '{place}'. {suggestion(place, space.nodes[:5000])}")
         return 0
-    position = (
-        0.0
-        if place == "first"
-        else float(place)
-        if is_number(place) and place.isascii() and "," not in place
-        else np.nan
-    )
+    position = 0.0 if place == "first" else float(place) if is_plain_number(place) else np.nan
     if not space.x[0] - space.spacing / 2 <= position <= space.x[-1] + space.spacing / 2:
         raise InputError(f"The place '{place}' must be a position x from {space.x[0]:g} to {space.x[-1]:g}.")
     return int(np.abs(space.x - position).argmin())

@@ -17,6 +17,8 @@ from waves.language.source import marked_encoding, plain_lines, read_bytes
 FILE_BYTES = 1_000_000_000
 _SAMPLE = 200
 _NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?")
+#: A number in ASCII, without a decimal comma.
+PLAIN_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _INVISIBLE = " \t\xa0\u200b\u202f\ufeff"
 
@@ -41,6 +43,10 @@ def read_text(path: str | Path, encoding: str | None = None) -> str:
 
 def is_number(cell: str) -> bool:
     return bool(_NUMBER.fullmatch(cell.translate(PASTED)))
+
+
+def is_plain_number(text: str) -> bool:
+    return bool(re.fullmatch(PLAIN_NUMBER, text))
 
 
 class Table:

@@ -12,8 +12,6 @@ from waves.errors import InputError, suggestion
 
 SYMMETRIZE = ("sum", "mean", "max")
 MOST_NODES, MOST_EDGES = 20_000_000, 50_000_000
-#: A number in a format that has no decimal commas.
-PLAIN_NUMBER = r"[+-]?(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
 WEIGHT_NAMES = ("weight", "weights", "w", "value")
 
 

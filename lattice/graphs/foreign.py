@@ -11,7 +11,7 @@ import numpy as np
 
 from lattice.graphs import matrix_market, pajek
 from lattice.graphs.edges import MOST_NODES, Edges, choose_weight
-from lattice.tables import FILE_BYTES, is_number, read_text
+from lattice.tables import FILE_BYTES, is_plain_number, read_text
 from waves import limits
 from waves.errors import InputError, WavesError
 from waves.language.source import read_bytes
@@ -58,7 +58,7 @@ def from_networkx(graph: Any, edge_weight: str | None, labelled: bool = False) -
 
 def _is_weight(value: Any) -> bool:
     if isinstance(value, str):
-        return is_number(value) and "," not in value and value.isascii()
+        return is_plain_number(value)
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 

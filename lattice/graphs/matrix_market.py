@@ -4,7 +4,8 @@ import io
 import re
 from typing import Any
 
-from lattice.graphs.edges import MOST_EDGES, MOST_NODES, PLAIN_NUMBER
+from lattice.graphs.edges import MOST_EDGES, MOST_NODES
+from lattice.tables import PLAIN_NUMBER
 from waves import limits
 
 # The banner, the comments, and the line of sizes.

@@ -4,7 +4,8 @@ import re
 import shlex
 from typing import Any
 
-from lattice.graphs.edges import MOST_NODES, PLAIN_NUMBER
+from lattice.graphs.edges import MOST_NODES
+from lattice.tables import PLAIN_NUMBER, is_plain_number
 from waves import limits
 
 #: A line's number in the file, and its text.
@@ -72,7 +73,7 @@ def _arcs(rows: list[Line], count: int) -> list[str]:
     arcs: list[str] = []
     for source, (number, line) in enumerate(rows, start=1):
         cells = line.split()
-        if len(cells) != count or not all(re.fullmatch(PLAIN_NUMBER, cell) for cell in cells):
+        if len(cells) != count or not all(map(is_plain_number, cells)):
             raise ValueError(f"line {number} must have {count} numbers, written like 1500.5")
         arcs += (f"{source} {target} {cell}" for target, cell in enumerate(cells, start=1) if float(cell))
     return arcs
